@@ -1,0 +1,1 @@
+"""Observations, commands and the built-in controllers."""

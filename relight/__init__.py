@@ -1,0 +1,1 @@
+"""Relight: co-simulation of supply restoration in distribution grids."""

@@ -1,0 +1,1 @@
+"""What is studied: the case model, its file readers and the bundled cases."""

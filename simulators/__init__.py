@@ -1,0 +1,1 @@
+"""The simulated world: grid, traffic and their mosaik wiring."""

@@ -1,0 +1,1 @@
+"""The optimisation: formulation, algorithms and back ends."""

@@ -1,0 +1,72 @@
+"""What the optimiser hands back."""
+
+from dataclasses import dataclass
+
+from scenarios.operating_point import OperatingPoint
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A configuration that holds from `start_s` up to, but not including, `end_s`."""
+
+    start_s: float
+    end_s: float
+    open_switches: frozenset[str]
+    forming: frozenset[tuple[str, str]]
+    """The terminals, as (SOP, bus), that are the voltage source of an island."""
+    opens: tuple[str, ...] = ()
+    """The switches that open as the stage begins."""
+    closes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stay:
+    """A truck is docked at `sop` from `start_s` to `end_s`. Between stays it is on the road."""
+
+    sop: str
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class CostSplit:
+    """The columns of the paper's Table III, in dollars."""
+
+    unserved: float
+    line_loss: float
+    mes_loss: float
+    sop_loss: float
+    switching: float
+
+    @property
+    def total(self) -> float:
+        return self.unserved + self.line_loss + self.mes_loss + self.sop_loss + self.switching
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Stages, truck routes and a dispatch for every outlook and interval."""
+
+    stages: tuple[Stage, ...]
+    routes: dict[str, tuple[Stay, ...]]
+    points: dict[str, tuple[OperatingPoint, ...]]
+    """By outlook, then in order of time."""
+    cost_usd: CostSplit
+    """The cone model's cost, under the worst probabilities that (15) allows."""
+    lower_bound_usd: float
+    """No plan with as many stages costs less, whatever its switching, times and routes."""
+    seconds: float
+    solver: str = "auto"
+    repair_cost_usd: float = 0.0
+    """The part of the cost that making an inexact relaxation AC-feasible added."""
+    repaired_points: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def objective_usd(self) -> float:
+        return self.cost_usd.total
+
+    @property
+    def gap(self) -> float:
+        """How far above the optimum this plan may be, as a share of its own cost."""
+        return 1 - self.lower_bound_usd / self.objective_usd if self.objective_usd > 0 else 0.0
