@@ -10,7 +10,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Named curves in per unit of nameplate. A value holds until the next row, the last for ever."""
+    """Named curves in per unit of nameplate. A value holds until the next row, if any."""
 
     times_s: Floats
     """Rising, counted from the outage's start."""
