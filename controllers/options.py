@@ -1,0 +1,66 @@
+"""A controller's options, which are the keyword arguments of its constructor."""
+
+import difflib
+import inspect
+import types
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+
+_BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_PLAIN_TYPES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    Path: "a path",
+    type(None): "null",
+}
+
+
+def option_parameters(kind: type) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(kind).parameters
+    return {name: each for name, each in parameters.items() if each.kind in _BY_KEYWORD}
+
+
+def checked_options(kind: type, options: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """The options as the constructor wants them, or an `InputError` with all that is wrong."""
+    known = option_parameters(kind)
+    takes_any = len(known) < len(inspect.signature(kind).parameters)
+    given = {key.replace("-", "_"): value for key, value in options.items()}
+    problems = [_unknown(key, list(known)) for key in given if key not in known and not takes_any]
+    problems += [
+        f"needs the option {key}: add --option {key}=VALUE"
+        for key, parameter in known.items()
+        if parameter.default is parameter.empty and key not in given
+    ]
+    problems += [
+        f"takes {expected} as {key}, not {value!r}"
+        for key, value in given.items()
+        if key in known and (expected := _unmet_type(known[key], value))
+    ]
+    if problems:
+        raise InputError(*(f"controller {name} {problem}" for problem in problems))
+    return given
+
+
+def _unknown(key: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(key, known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"has no option {key!r}.{hint} Its options: {', '.join(known) or 'none'}"
+
+
+def _unmet_type(parameter: inspect.Parameter, value: object) -> str | None:
+    """What the annotation asks for, if it is made of plain types and a plain value fits none."""
+    annotation = parameter.annotation
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    allowed = typing.get_args(annotation) if is_union else (annotation,)
+    if type(value) not in _PLAIN_TYPES or not all(each in _PLAIN_TYPES for each in allowed):
+        return None
+    stands_for = {int: float, str: Path}.get(type(value))
+    if type(value) in allowed or stands_for in allowed:
+        return None
+    return " or ".join(_PLAIN_TYPES[each] for each in allowed)
