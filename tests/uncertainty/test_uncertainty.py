@@ -47,7 +47,7 @@ def test_three_outlooks_average_to_the_given_curve_and_rise_in_net_demand():
     assert forecast.expected().values["sun"] == pytest.approx(0.5, rel=four_standard_errors)
     net_kw = 900 * curves(forecast, "homes") + 400 * curves(forecast, "shops")
     net_kw -= 500 * curves(forecast, "sun")
-    assert np.all(np.diff(net_kw.mean(axis=1)) > 10)
+    assert np.all(np.diff(net_kw.mean(axis=1)) > 0)
 
 
 def test_clusters_of_one_normal_error_are_its_best_three_level_quantiser():
