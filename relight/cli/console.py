@@ -1,0 +1,87 @@
+"""Results go to standard output, progress and logs to standard error.
+
+Markup, emoji codes and highlighting are off, so that users' names are printed as they are.
+"""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class PlainConsole(Console):
+    """Shows control characters in a string as escapes, where a terminal would obey them."""
+
+    def __init__(self, *, stderr: bool = False) -> None:
+        super().__init__(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+    def render_str(self, text: str, **settings: object) -> Text:  # type: ignore[override]
+        return super().render_str(printable(text), **settings)  # type: ignore[arg-type]
+
+
+stdout = PlainConsole()
+stderr = PlainConsole(stderr=True)
+
+
+def printable(text: str) -> str:
+    return _CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def show_errors(problems: Iterable[str]) -> None:
+    _show_each(problems, "Error: ", "bold red")
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    _show_each(warnings, "Warning: ", "yellow")
+
+
+def _show_each(lines: Iterable[str], label: str, style: str) -> None:
+    for line in lines:
+        stderr.print(Text.assemble((label, style), printable(line)), soft_wrap=True)
+
+
+class WarningHandler(logging.Handler):
+    """Prints log records as warnings, above any progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        show_warnings([record.getMessage()])
+
+
+def table(*headers: str) -> Table:
+    """An empty table in the style that all commands share."""
+    return Table(*headers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+
+
+def progress_bar() -> Progress:
+    """A bar on standard error. Where that is no terminal, only its last state is printed."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        console=stderr,
+        refresh_per_second=4,
+        redirect_stdout=stdout.is_terminal,
+    )
+
+
+@contextmanager
+def working(message: str) -> Iterator[None]:
+    """A spinner, for work of unknown length."""
+    label: RenderableType = Text(printable(message))
+    with stderr.status(label, refresh_per_second=4):
+        yield

@@ -1,0 +1,30 @@
+"""The arguments that every study takes."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from pathlib import Path
+
+from scenarios.case import Scenario
+from scenarios.errors import InputError
+
+
+def resolve_scenario(
+    scenario: Scenario | str | Path, overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """A scenario as it is, or else loaded from a file or by its bundled name."""
+    if not isinstance(scenario, Scenario):
+        from scenarios.loading import load_scenario
+
+        return load_scenario(scenario, overrides=overrides)
+    if overrides:
+        raise InputError(
+            "Overrides apply to a scenario file or a bundled name. Pass them to load_scenario, "
+            "or change a loaded scenario with dataclasses.replace."
+        )
+    return scenario
+
+
+def check_seed(seed: object) -> int:
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    return int(seed)

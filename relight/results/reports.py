@@ -1,0 +1,22 @@
+"""Results as pages. The report's libraries are slow to import, so they load only here."""
+
+import logging
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+
+def add_report(folder: Path) -> Path | None:
+    """Write report.html beside stored results. A failure is logged, as the results are safe."""
+    try:
+        from relight.reporting import report
+
+        return report(folder)
+    except Exception as error:
+        log.warning(
+            "The results are in %s, but their report failed: %s: %s",
+            folder,
+            type(error).__name__,
+            error,
+        )
+        return None

@@ -1,0 +1,72 @@
+"""CSV files that are safe to open in a spreadsheet and read back exactly as they were written.
+
+Text is always quoted and numbers never are, so a bus named 007 or NA stays text. An apostrophe
+goes before text that a spreadsheet would take for a formula, and comes off again on reading.
+"""
+
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from scenarios.errors import InputError
+
+# A spreadsheet set up for another locale also starts a cell after each of these separators.
+_CELL_START = r"(\A|[;\t\r\n])"
+_NEEDS_APOSTROPHE = re.compile(_CELL_START + r"(?='| *[=+\-@])(?![+-]\d+(?:\.\d+)?\Z)")
+_ADDED_APOSTROPHE = re.compile(_CELL_START + "'")
+_QUOTED_CELL = re.compile(r'"([^"]*(?:""[^"]*)*)"')
+_TEXT_MARK = "\x01"
+_NUMERIC_KINDS = {"integer", "floating", "mixed-integer-float", "boolean"}
+
+
+def write_table(table: pd.DataFrame, path: str | Path) -> None:
+    """Write the table's columns, but not its index. A missing value is an empty cell."""
+    header = [name if name.isidentifier() else _quote(name) for name in map(str, table.columns)]
+    rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        file.writelines(",".join(row) + "\n" for row in (header, *rows))
+
+
+def read_table(path: str | Path) -> pd.DataFrame:
+    """Read what `write_table` wrote. Missing text is None and a missing number is NaN."""
+    try:
+        content = Path(path).read_bytes().decode("utf-8-sig")
+        if not content.strip():
+            return pd.DataFrame()
+        # pandas guesses types after it has dropped the quotes, so mark what they enclosed.
+        table = pd.read_csv(
+            io.StringIO(_QUOTED_CELL.sub(rf'"{_TEXT_MARK}\1"', content), newline=""),
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            float_precision="round_trip",
+            low_memory=False,
+        )
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else str(error).strip()
+        raise InputError(f"{path}: cannot read this table: {reason}") from error
+    for name in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = pd.Series([_restore(cell) for cell in table[name]], dtype=object)
+    return table.rename(columns=_restore)
+
+
+def _cells(column: pd.Series) -> list[str]:
+    is_numeric = pd.api.types.infer_dtype(column, skipna=True) in _NUMERIC_KINDS
+    return [
+        "" if missing else str(value) if is_numeric else _quote(str(value))
+        for value, missing in zip(column.tolist(), column.isna().tolist(), strict=True)
+    ]
+
+
+def _quote(text: str) -> str:
+    return '"' + _NEEDS_APOSTROPHE.sub(r"\1'", text).replace('"', '""') + '"'
+
+
+def _restore(cell: object) -> object:
+    if not isinstance(cell, str):
+        return None if pd.isna(cell) else cell
+    text = cell.removeprefix(_TEXT_MARK)
+    return _ADDED_APOSTROPHE.sub(r"\1", text) if "'" in text else text

@@ -1,0 +1,6 @@
+"""The `relight` command as a script: python run_cosim.py --help"""
+
+from relight.cli import main
+
+if __name__ == "__main__":
+    main()
