@@ -1,0 +1,122 @@
+"""The state of the world at one instant, as the simulators hand it to each other."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.observation import Outcome
+from scenarios.devices import TerminalMode
+from scenarios.profiles import Floats
+from scenarios.roads import RoadPosition
+from scenarios.topology import Damage
+
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """A row of the run's events. docs/world.md lists the kinds."""
+
+    time_s: float
+    kind: str
+    element: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """Something the grid does against the standing commands, for as long as its cause lasts."""
+
+    kind: Literal["shed", "curtail", "cutback", "trip", "standby"]
+    element: str
+    """Where the cause lies: a bus, branch, terminal, SOP or substation."""
+    reason: str
+    amount: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class GridState:
+    """One AC solution. Arrays follow the case's elements, and whatever is dead holds 0."""
+
+    energized: Flags
+    vm_pu: Floats
+    sources: tuple[str | None, ...]
+    """For each bus, the substation or the forming terminal ("SOP@bus") of its island."""
+    shunt_kw: Floats
+    """For each bus, what its shunts draw."""
+    substation_kw: Floats
+    substation_kvar: Floats
+
+    closed: Flags
+    current_a: Floats
+    branch_loss_kw: Floats
+    open_switches: frozenset[str]
+    damage: Damage
+
+    demand_kw: Floats
+    served_kw: Floats
+    served_kvar: Floats
+    shed_kw: Floats
+    """For each load, the part of its unserved power that protection took."""
+    available_kw: Floats
+    generation_kw: Floats
+    generation_kvar: Floats
+
+    terminal_modes: tuple[TerminalMode, ...]
+    terminal_kw: Floats
+    terminal_kvar: Floats
+    terminal_loss_kw: Floats
+    truck_kw: Floats
+    truck_loss_kw: Floats
+
+    interventions: tuple[Intervention, ...] = ()
+
+
+@dataclass(frozen=True)
+class TruckState:
+    docked_at: str | None
+    destination: str | None
+    position: RoadPosition
+    energy_kwh: float
+    driving_kw: float = 0.0
+    """0 unless the truck is moving."""
+    broken: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What happened at `time_s`, and the state that holds from then until the next frame."""
+
+    time_s: float
+    grid: GridState
+    trucks: tuple[TruckState, ...]
+    road_factors: dict[tuple[str, str], float]
+    events: tuple[LogEntry, ...] = ()
+    switch_operations: int = 0
+    lag_s: float = 0.0
+    """In a paced run, the wall-clock seconds by which this instant began late."""
+    is_tick: bool = False
+    """True where a paced clock only moved on. Such frames are shown but not recorded."""
+
+
+@dataclass
+class News:
+    """What one step of a simulator has to tell."""
+
+    events: list[LogEntry] = field(default_factory=list)
+    causes: set[str] = field(default_factory=set)
+    """Reasons to call the controller."""
+    outcomes: list[Outcome] = field(default_factory=list)
+    switch_operations: int = 0
+
+    def log(self, time_s: float, kind: str, element: str, detail: str, *, cause: str = "") -> None:
+        self.events.append(LogEntry(time_s, kind, element, detail))
+        if cause:
+            self.causes.add(cause)
+
+
+def terminal_name(sop: str, bus: str) -> str:
+    return f"{sop}@{bus}"
