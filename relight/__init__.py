@@ -5,65 +5,37 @@
     result = relight.run("small", controller="greedy")
     print(result.summary.restoration_ratio)
 
-These names are the whole public interface. Each loads on first use, so that start-up is quick.
+The public names are those in `__init__.pyi`, where editors and type checkers read them too.
+Each is imported on first use, so that start-up is quick.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+import ast as _ast
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
 
-from relight.shadowing import shadowing_problem
+from relight.shadowing import shadowing_problem as _shadowing_problem
 
 __version__ = "0.1.0"
 
-_EXPORTS = {
-    # The commands, and what they return
-    "relight.running": ("run",),
-    "relight.results.run_result": ("RunResult", "RunError", "RunInterrupted"),
-    "relight.results.summary": ("Summary",),
-    "relight.planning": ("plan",),
-    "relight.results.plan_result": ("PlanResult",),
-    "relight.results.loading": ("load_results",),
-    "relight.validation": ("validate", "Validation"),
-    "relight.batch": ("compare", "Comparison"),
-    "relight.checking": ("check",),
-    "relight.scaffold": ("new",),
-    "relight.reporting": ("report", "figures"),
-    # What is studied
-    "scenarios.loading": ("load_scenario",),
-    "scenarios.saving": ("save_scenario",),
-    "scenarios.case": ("Scenario", "Case", "Future"),
-    # Controllers
-    "controllers.base": ("Controller", "Clairvoyant"),
-    "controllers.observation": ("Observation",),
-    "controllers.commands": (
-        "Command",
-        "OpenSwitch",
-        "CloseSwitch",
-        "SetTerminal",
-        "CapLoad",
-        "CapGenerator",
-        "SendTruck",
-        "SetTruckPower",
-        "WakeAt",
-        "Note",
-    ),
-    "controllers.listing": ("list_controllers",),
-    "controllers.bilevel": ("Bilevel",),
-    "controllers.levels": ("UpperLevel", "LowerLevel"),
-    "solvers.plan": ("Plan",),
-    "relight.environment": ("RestorationEnv",),
-    # Errors
-    "scenarios.errors": ("InputError",),
-    "solvers.errors": ("SolverError",),
+_MODULE_OF = {
+    alias.name: statement.module
+    for statement in _ast.parse(_Path(__file__).with_suffix(".pyi").read_bytes()).body
+    if isinstance(statement, _ast.ImportFrom) and statement.module
+    for alias in statement.names
 }
-_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 
-if not TYPE_CHECKING:
+# The environment needs an extra, without which `from relight import *` must still work.
+__all__ = sorted(_MODULE_OF.keys() - {"RestorationEnv"})
 
-    def __getattr__(name):
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module 'relight' has no attribute {name!r}")
-        if problem := shadowing_problem():
-            raise ImportError(problem)
-        value = globals()[name] = getattr(import_module(_MODULE_OF[name]), name)
-        return value
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'relight' has no attribute {name!r}")
+    if problem := _shadowing_problem():
+        raise ImportError(problem)
+    globals()[name] = value = getattr(_import_module(_MODULE_OF[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,4 +1,4 @@
-"""Gathers the subcommands, and turns what goes wrong in them into a message and an exit status."""
+"""Gathers the subcommands into one program."""
 
 import functools
 import io
@@ -13,13 +13,10 @@ from typing import Annotated, Any
 import typer
 
 import relight
-from relight.cli.console import WarningHandler, show_errors, stderr
-from scenarios.errors import InputError
-from solvers.errors import SolverError
+from relight.cli.console import WarningHandler
+from relight.cli.failures import explain
 
 COMMANDS = ("run", "plan", "validate", "compare", "check", "new", "report", "controllers", "schema")
-FAILURE = 1
-BAD_INPUT = 2
 
 
 def run_command_line(arguments: Sequence[str]) -> None:
@@ -28,7 +25,10 @@ def run_command_line(arguments: Sequence[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's code page lacks must not end a finished study.
         sys.stdout.reconfigure(errors="backslashreplace")
-    build_app()(args=with_default_command(arguments), prog_name="relight")
+    try:
+        build_app()(args=with_default_command(arguments), prog_name="relight")
+    except Exception as error:
+        sys.exit(explain(error))
 
 
 def with_default_command(arguments: Sequence[str]) -> list[str]:
@@ -49,9 +49,7 @@ def build_app() -> typer.Typer:
     app.callback()(_relight)
     for name in COMMANDS:
         if find_spec(f"relight.cli.{name}"):
-            app.command(name)(
-                _with_exit_status(getattr(import_module(f"relight.cli.{name}"), name))
-            )
+            app.command(name)(_interruptible(getattr(import_module(f"relight.cli.{name}"), name)))
     return app
 
 
@@ -72,21 +70,14 @@ def _relight(
     """
 
 
-def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer would end with status 130 and not a word."""
+
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
             command(**arguments)
-        except InputError as error:
-            show_errors(error.problems)
-            raise typer.Exit(BAD_INPUT) from error
-        except BrokenPipeError:
-            raise  # Typer ends quietly, as `relight ... | head` expects.
-        except (SolverError, OSError) as error:
-            show_errors([str(error)])
-            raise typer.Exit(FAILURE) from error
         except KeyboardInterrupt as error:
-            stderr.print("Interrupted.")
-            raise typer.Exit(FAILURE) from error
+            raise typer.Exit(explain(error)) from error
 
     return guarded

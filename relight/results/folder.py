@@ -57,8 +57,8 @@ class OutputFolder:
     def own(self, *names: str) -> None:
         """Declare files as Relight's own, by their paths within the folder."""
         self.path.mkdir(parents=True, exist_ok=True)
-        listed = sorted({*self._listed(), *names, REPORT})
-        (self.path / MANIFEST).write_text("\n".join(listed) + "\n", encoding="utf-8")
+        (self.path / MANIFEST).touch()
+        own(self.path, REPORT, *names)
 
     def _check_vacant(self) -> None:
         if not self.path.exists():
@@ -82,14 +82,10 @@ class OutputFolder:
         nearest = next(each for each in (self.path, *self.path.parents) if each.exists())
         Path(tempfile.mkdtemp(prefix=".writing-", dir=nearest)).rmdir()
 
-    def _listed(self) -> list[str]:
-        manifest = self.path / MANIFEST
-        return manifest.read_text(encoding="utf-8").splitlines() if manifest.is_file() else []
-
     def _own_files(self) -> list[Path]:
         # The folder may have come from someone else, so its list may not reach outside it.
         inside = self.path.resolve()
-        files = (self.path / name for name in self._listed())
+        files = (self.path / name for name in _listed(self.path))
         return [file for file in files if file.is_file() and inside in file.resolve().parents]
 
     def _move_in(self, staging: Path) -> None:
@@ -101,6 +97,18 @@ class OutputFolder:
             if target.exists():
                 _set_aside(target)
             (staging / name).rename(target)
+
+
+def own(folder: Path, *names: str) -> None:
+    """Declare files that were added to a result folder later, so that overwriting removes them."""
+    if (folder / MANIFEST).is_file():
+        listed = sorted({*_listed(folder), *names})
+        (folder / MANIFEST).write_text("\n".join(listed) + "\n", encoding="utf-8")
+
+
+def _listed(folder: Path) -> list[str]:
+    manifest = folder / MANIFEST
+    return manifest.read_text(encoding="utf-8").splitlines() if manifest.is_file() else []
 
 
 @contextmanager

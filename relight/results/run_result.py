@@ -1,0 +1,134 @@
+"""What `run` returns, and the folder that holds the same."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from relight.results.documents import read_document, write_document
+from relight.results.folder import INPUTS
+from relight.results.indices import restoration_curve
+from relight.results.summary import Summary
+from relight.results.tables import read_table, write_table
+from scenarios.case import Case, Scenario
+from scenarios.errors import InputError
+from simulators.accounting import whole_outage_area
+
+SUMMARY_FILE = "summary.json"
+TABLES = ("buses", "branches", "loads", "sops", "trucks", "events", "rolls", "calls", "ticks")
+
+_OTHER_RESULTS = {
+    "plan.json": "a plan: read plan.json and its tables directly",
+    "validation.json": "a validation: open it with load_validation",
+    "comparison.json": "a comparison: open it with load_comparison",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RunResult:
+    """A closed-loop study. Each table is also the CSV file of its name in the result folder.
+
+    `time_s` counts from the outage's start, and a row holds from then until the element's next.
+    """
+
+    scenario: Scenario
+    summary: Summary
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    loads: pd.DataFrame
+    sops: pd.DataFrame
+    trucks: pd.DataFrame
+    events: pd.DataFrame
+    rolls: pd.DataFrame
+    """Each prediction of an optimising controller, against AC power flow."""
+    calls: pd.DataFrame
+    """Each call of the controller, and how long it took."""
+    ticks: pd.DataFrame
+    """In a paced run, how late each tick of the clock began."""
+    folder: Path | None = None
+    """Where the files are, if any were written."""
+
+    @property
+    def case(self) -> Case:
+        return self.scenario.case
+
+    @cached_property
+    def restoration(self) -> pd.DataFrame:
+        """The outage area's demand over time, the part served, and their ratio."""
+        return restoration_curve(self.buses, whole_outage_area(self.scenario))
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<RunResult: {summary.scenario} under {summary.controller}, {summary.status}, "
+            f"{summary.restoration_ratio:.1%} restored, ${summary.cost_usd.total:,.0f}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from relight.reporting.notebook import run_html
+
+        return run_html(self)
+
+
+class _EndedEarly(BaseException):
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        summary, folder = self.result.summary, self.result.folder
+        when = self.result.case.clock(summary.simulated_s)
+        what = f"failed at {when} ({summary.error})" if summary.error else f"was stopped at {when}"
+        where = folder or "this exception's `result`"
+        return f"The run {what}. What was simulated until then is in {where}."
+
+
+class RunError(_EndedEarly, RuntimeError):
+    """The controller or a simulator raised `__cause__`. `result` is the run until then."""
+
+
+class RunInterrupted(_EndedEarly, KeyboardInterrupt):
+    """Ctrl-C ended a run. `result` is the run until then."""
+
+
+def write_run(result: RunResult, folder: Path) -> None:
+    write_document(folder / SUMMARY_FILE, asdict(result.summary))
+    for name in TABLES:
+        write_table(getattr(result, name), folder / f"{name}.csv")
+
+
+def load_results(folder: str | Path) -> RunResult:
+    """Open the folder of an earlier run, made by this release or an older one."""
+    from scenarios.loading import load_scenario
+
+    folder = Path(folder).expanduser()
+    summary = _read_summary(folder)
+    return RunResult(
+        scenario=load_scenario(folder / INPUTS / "scenario.yaml"),
+        summary=summary,
+        folder=folder,
+        **{name: read_table(folder / f"{name}.csv") for name in TABLES},
+    )
+
+
+def _read_summary(folder: Path) -> Summary:
+    from pydantic import TypeAdapter, ValidationError
+
+    path = folder / SUMMARY_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} {_instead_of_a_run(folder)}.")
+    try:
+        return TypeAdapter(Summary).validate_python(read_document(path))
+    except ValidationError as error:
+        problems = (
+            f"{path}: {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()
+        )
+        raise InputError(*problems) from error
+
+
+def _instead_of_a_run(folder: Path) -> str:
+    if not folder.is_dir():
+        return "is not a folder"
+    others = (f"holds {what}" for name, what in _OTHER_RESULTS.items() if (folder / name).is_file())
+    return next(others, f"holds no run, as it has no {SUMMARY_FILE}")
