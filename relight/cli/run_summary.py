@@ -1,0 +1,134 @@
+"""A run in a screenful: what was switched when, what the trucks did, and what came of it."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from relight.cli.console import stdout
+from relight.cli.sections import actions, show_cost, show_folder, show_section, span
+from relight.results.run_result import RunResult
+from relight.validation import rolls_verdict
+from simulators.state import terminal_name
+
+Row = tuple[str, ...]
+NOTICEABLE_KWH = 0.5
+
+
+def show_run(result: RunResult) -> None:
+    _show_heading(result)
+    if result.summary.simulated_s > 0:
+        switching = list(_switching(result)) or [("nothing was switched",)]
+        show_section("Switching", switching, rest_in="events.csv")
+        show_section("Trucks", list(_truck_legs(result)), rest_in="trucks.csv")
+        show_section("Supply", list(_supply(result)))
+        show_cost(result.summary.cost_usd)
+        show_section("Checks", list(_checks(result)))
+    show_folder(result.folder)
+
+
+def _show_heading(result: RunResult) -> None:
+    summary, case = result.summary, result.case
+    stdout.print(
+        f"{summary.scenario} under {summary.controller}, seed {summary.seed}: "
+        f"{span(case, 0, summary.simulated_s)} simulated in {summary.seconds:.1f} s",
+        style="bold",
+    )
+    if summary.status != "complete":
+        stdout.print(
+            f"Status: {summary.status}. The outage lasts until {case.clock(summary.duration_s)}, "
+            "so these figures cover only a part of it.",
+            style="bold red",
+        )
+
+
+def _switching(result: RunResult) -> Iterator[Row]:
+    events = result.events
+    changes = pd.concat([events[events["kind"] == "switch"], _forming_changes(result.sops)])
+    for time_s, together in changes.groupby("time_s"):
+        names = together.groupby("detail")["element"].agg(list)
+        yield (
+            result.case.clock(time_s),
+            actions(
+                opened=names.get("opened", ()),
+                closed=names.get("closed", ()),
+                began_forming_at=names.get("began", ()),
+                stopped_forming_at=names.get("stopped", ()),
+            ),
+        )
+
+
+def _forming_changes(sops: pd.DataFrame) -> pd.DataFrame | None:
+    """Where a terminal began or stopped holding an island's voltage, in the events' columns."""
+    forming = sops["mode"] == "forming"
+    before = forming.groupby([sops["sop"], sops["bus"]]).shift(fill_value=False)
+    rows = [
+        (
+            row.time_s,
+            terminal_name(row.sop, row.bus),
+            "began" if row.mode == "forming" else "stopped",
+        )
+        for row in sops[forming != before].itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["time_s", "element", "detail"]) if rows else None
+
+
+def _truck_legs(result: RunResult) -> Iterator[Row]:
+    for truck, rows in result.trucks.groupby("truck", sort=False):
+        doing = pd.Series(map(_doing, rows["docked_at"], rows["destination"]), index=rows.index)
+        for _, leg in rows.groupby((doing != doing.shift()).cumsum()):
+            start_s, duration_s = leg["time_s"].iloc[0], leg["duration_s"].sum()
+            if duration_s > 0:
+                when = span(result.case, start_s, start_s + duration_s)
+                yield truck, when, ", ".join([doing[leg.index[0]], *_exchange(leg)])
+
+
+def _doing(docked_at: str | None, destination: str | None) -> str:
+    if pd.notna(docked_at):
+        return f"at {docked_at}"
+    return f"on the way to {destination}" if pd.notna(destination) else "parked"
+
+
+def _exchange(leg: pd.DataFrame) -> list[str]:
+    kwh = leg["p_kw"] * leg["duration_s"] / 3600
+    totals = {"gave": kwh[kwh > 0].sum(), "took": -kwh[kwh < 0].sum()}
+    return [f"{verb} {total:,.0f} kWh" for verb, total in totals.items() if total > NOTICEABLE_KWH]
+
+
+def _supply(result: RunResult) -> Iterator[Row]:
+    summary = result.summary
+    yield (
+        "Restored",
+        f"{summary.restoration_ratio:.1%} of the outage area's demand: "
+        f"{summary.restored_kwh:,.0f} of {summary.outage_demand_kwh:,.0f} kWh",
+    )
+    reached_s = summary.time_to_90_percent_s
+    yield "90% back on", "never" if reached_s is None else f"at {result.case.clock(reached_s)}"
+
+    parts = {
+        "outside the outage area": summary.unserved_outside_outage_kwh,
+        "shed by protection": summary.protection_shed_kwh,
+    }
+    details = [f"{kwh:,.0f} {part}" for part, kwh in parts.items() if kwh > NOTICEABLE_KWH]
+    yield "Unserved", ", ".join([f"{summary.unserved_kwh:z,.0f} kWh", *details])
+    if summary.priority_served_ratio is not None:
+        yield "Priority load", f"{summary.priority_served_ratio:.1%} served"
+    if summary.customer_minutes_lost is not None:
+        yield "Customers", f"{summary.customer_minutes_lost:z,.0f} customer minutes lost"
+
+
+def _checks(result: RunResult) -> Iterator[Row]:
+    refusals = result.events[result.events["kind"] == "refusal"]
+    if not refusals.empty:
+        first = refusals.iloc[0]
+        yield (
+            "Refused",
+            f"{len(refusals)} in events.csv, the first at "
+            f"{result.case.clock(first['time_s'])}: {first['detail']}",
+        )
+    if not result.rolls.empty:
+        yield "AC power flow", rolls_verdict(result.rolls)
+    timing = result.summary.timing
+    if timing.p99_lag_s is not None:
+        yield "Clock", f"99% of ticks began within {timing.p99_lag_s * 1000:,.0f} ms"
+    if timing.p99_lag_s is not None or timing.missed_deadlines:
+        yield "Deadlines", f"{timing.missed_deadlines} of {timing.calls} missed"

@@ -1,0 +1,69 @@
+"""The pieces that the printed summaries of a run and a plan share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+from rich.padding import Padding
+from rich.table import Table
+
+from relight.cli.console import stdout
+from relight.results.cost import Cost
+from relight.results.folder import REPORT
+from scenarios.case import Case
+
+MOST_ROWS = 12
+MOST_NAMES = 8
+_COST_LABELS = ("Total", "Unserved", "Line loss", "Truck loss", "SOP loss", "Switching")
+
+
+def show_section(title: str, rows: Sequence[Sequence[str]], *, rest_in: str = "") -> None:
+    """Rows under a title. A long list is cut short if `rest_in` names a file that has it all."""
+    if not rows:
+        return
+    shown = rows[:MOST_ROWS] if rest_in else rows
+    grid = Table.grid(padding=(0, 2))
+    for _ in shown[0]:
+        grid.add_column(overflow="fold")
+    for row in shown:
+        grid.add_row(*row)
+    _show_under(title, grid)
+    if len(shown) < len(rows):
+        stdout.print(f"  and {len(rows) - len(shown)} more in {rest_in}", style="dim")
+
+
+def show_cost(cost: Cost) -> None:
+    grid = Table.grid(padding=(0, 2))
+    for _ in _COST_LABELS:
+        grid.add_column(justify="right", overflow="fold")
+    grid.add_row(*_COST_LABELS)
+    grid.add_row(*(f"{usd:z,.2f}" for usd in astuple(cost)))
+    _show_under("Cost, $", grid)
+
+
+def show_folder(folder: Path | None) -> None:
+    if folder is None:
+        return
+    stdout.print(f"\nResults  {folder}", soft_wrap=True)
+    if (folder / REPORT).is_file():
+        stdout.print(f"Report   {folder / REPORT}", soft_wrap=True)
+
+
+def span(case: Case, start_s: float, end_s: float) -> str:
+    return f"{case.clock(start_s)} to {case.clock(end_s)}"
+
+
+def actions(**names_by_verb: Iterable[str]) -> str:
+    """actions(open=["S2"], close=["T3", "T4"]) is "open S2; close T3, T4"."""
+    listed = ((verb.replace("_", " "), list(names)) for verb, names in names_by_verb.items())
+    return "; ".join(f"{verb} {_some_of(names)}" for verb, names in listed if names)
+
+
+def _some_of(names: Sequence[str]) -> str:
+    rest = len(names) - MOST_NAMES
+    return ", ".join(names[:MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def _show_under(title: str, grid: Table) -> None:
+    stdout.print(f"\n{title}", style="bold")
+    stdout.print(Padding.indent(grid, 2))
