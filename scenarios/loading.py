@@ -1,0 +1,204 @@
+"""Loading scenarios and networks. Every problem in the input is reported at once."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.case import Case, Costs, Scenario, Uncertainty
+from scenarios.errors import InputError
+from scenarios.network import Network
+from scenarios.profiles import Forecast, Profiles
+from scenarios.reading.devices import read_sops, read_trucks
+from scenarios.reading.equipment import equipped
+from scenarios.reading.events import read_events, read_faults
+from scenarios.reading.fields import validated
+from scenarios.reading.limits import MAX_OUTAGE_DAYS, MAX_STEPS
+from scenarios.reading.networks import read_network, warn_of_unfed_load
+from scenarios.reading.overrides import with_overrides
+from scenarios.reading.problems import Problems, suggest
+from scenarios.reading.profile_times import Window
+from scenarios.reading.profiles import ProfileReader
+from scenarios.reading.radial import made_radial
+from scenarios.reading.roads import read_roads
+from scenarios.reading.schema import ScenarioSpec
+from scenarios.reading.timestamps import zone_named
+from scenarios.reading.values import DAY_S
+from scenarios.reading.yaml_file import read_yaml
+from scenarios.roads import Roads
+
+BUNDLED = Path(__file__).parent / "bundled"
+SCENARIO_FILE = "scenario.yaml"
+
+
+def bundled_names() -> tuple[str, ...]:
+    return tuple(sorted(path.parent.name for path in BUNDLED.glob(f"*/{SCENARIO_FILE}")))
+
+
+def scenario_path(source: str | Path) -> Path | None:
+    """The YAML file that a path, a study's folder or a bundled name stands for, if any."""
+    path = Path(source)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return path
+    if str(source) in bundled_names():
+        return BUNDLED / source / SCENARIO_FILE
+    places = (path / SCENARIO_FILE, path / "inputs" / SCENARIO_FILE)
+    return next((place for place in places if place.is_file()), None)
+
+
+def load_network(source: Any) -> tuple[Network, tuple[str, ...]]:
+    """A network as its source has it, closed loops included, and the warnings from reading it.
+
+    `source` is a file, a folder of tables, `pandapower:NAME`, `simbench:CODE` or a pandapowerNet.
+    """
+    problems = Problems()
+    with problems.reported():
+        network = read_network(source, Path(), problems)
+        warn_of_unfed_load(network, problems)
+    return network, tuple(problems.warnings)
+
+
+def load_scenario(
+    source: str | Path, *, overrides: Mapping[str, object] | None = None, network: Any = None
+) -> Scenario:
+    """Read a scenario from a YAML file, a folder with a scenario.yaml, or a bundled name.
+
+    `overrides` changes the file's values by dotted path, such as `sops.*.rating_kva` or
+    `trucks.0.count`. `network`, a pandapowerNet, takes the place of the file's network.
+    """
+    path = scenario_path(source)
+    if path is None:
+        raise InputError(_not_a_scenario(source))
+    problems = Problems()
+    with problems.reported():
+        document = with_overrides(read_yaml(path, problems), overrides or {}, problems)
+        spec = validated(ScenarioSpec, document, path.name, problems)
+        return _scenario(spec, path, network, problems)
+
+
+def _not_a_scenario(source: str | Path) -> str:
+    if Path(source).exists() or ":" in str(source)[2:]:
+        return (
+            f"{source} is not a scenario (a .yaml file). If it is a network, "
+            f"make a scenario for it: relight new {source} --out study"
+        )
+    hint = suggest(str(source), bundled_names())
+    return f"There is no scenario file or bundled scenario '{source}'. {hint}"
+
+
+def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> Scenario:
+    folder, window = path.parent, _window(spec)
+    network, roads, actual = None, None, None
+    forecast = Forecast.certain(Profiles(np.zeros(1), {}))
+    with problems.collect():
+        network = _network(spec, folder, net, problems)
+    with problems.collect():
+        roads = read_roads(spec.roads, folder, window, problems)
+    reader = ProfileReader(folder, window, _profiles_used(spec, network), problems)
+    if spec.profiles:
+        with problems.collect():
+            forecast = reader.forecast(spec.profiles.forecast, spec.uncertainty)
+        with problems.collect():
+            actual = reader.actual(spec.profiles.actual) if spec.profiles.actual else None
+    if network is None:
+        raise InputError
+    if not spec.profiles:
+        network, forecast = _at_nameplate(network, spec, problems)
+
+    # Sites cannot be checked against roads that could not be read.
+    site_problems = problems if roads else Problems()
+    sops = read_sops(spec.sops, network, roads or Roads(), site_problems)
+    case = Case(
+        name=spec.name or (folder.resolve().name if path.name == SCENARIO_FILE else path.stem),
+        network=network,
+        faults=read_faults(spec.outage.faults, network, problems),
+        duration_s=window.duration_s,
+        forecast=forecast,
+        start_clock_s=window.start_clock_s,
+        interval_s=spec.interval_s,
+        isolation=spec.outage.isolation,
+        sops=sops,
+        trucks=read_trucks(spec.trucks, sops, roads or Roads(), site_problems),
+        roads=roads or Roads(),
+        costs=Costs(**spec.costs.model_dump()),
+        uncertainty=Uncertainty(
+            **spec.uncertainty.model_dump(exclude={"probabilities", "probability_margin"})
+        ),
+    )
+    return Scenario(
+        case,
+        actual,
+        events=read_events(spec.events, case, window, site_problems),
+        plant_step_s=spec.plant_step_s,
+        controller=_controller(spec.controller.name, folder),
+        controller_options=spec.controller.options,
+        warnings=tuple(problems.warnings),
+    )
+
+
+def _window(spec: ScenarioSpec) -> Window:
+    outage = spec.outage
+    if not 0 <= outage.start_clock_s < DAY_S:
+        raise InputError(f"{outage.where}: start must be a time from 00:00 to 23:59.")
+    window = Window(outage.start_clock_s, 0.0, outage.date)
+    duration_s = outage.duration_s or window.time_of(outage.end_clock_s or 0.0)
+    if not 0 < duration_s <= MAX_OUTAGE_DAYS * DAY_S:
+        raise InputError(
+            f"{outage.where}: the outage must last more than no time and at most "
+            f"{MAX_OUTAGE_DAYS} days. For a whole day, write duration_hours: 24."
+        )
+    if duration_s / min(spec.interval_s, spec.plant_step_s or spec.interval_s) > MAX_STEPS:
+        raise InputError(
+            f"{outage.where}: the outage has more than the limit of {MAX_STEPS:,} steps. "
+            "Shorten it, or raise interval_minutes and plant_step_minutes."
+        )
+    if spec.profiles is None:
+        return replace(window, duration_s=duration_s)
+    zone = zone_named(spec.profiles.timezone) if spec.profiles.timezone else None
+    return replace(window, duration_s=duration_s, zone=zone, day_first=spec.profiles.day_first)
+
+
+def _network(spec: ScenarioSpec, folder: Path, net: Any, problems: Problems) -> Network:
+    source = spec.network.source if net is None else net
+    if source is None:
+        raise InputError(
+            f"{spec.where}: name the network, such as 'network: {{source: grid.json}}'."
+        )
+    network = equipped(read_network(source, folder, problems), spec, problems)
+    network = made_radial(network, problems, spec.switching_s.get("remote"))
+    warn_of_unfed_load(network, problems)
+    return network
+
+
+def _profiles_used(spec: ScenarioSpec, network: Network | None) -> set[str]:
+    users: tuple[Any, ...] = (*spec.loads, *spec.generators)
+    if network:
+        users = (*network.loads, *network.generators)
+    return {each.profile for each in users if each.profile}
+
+
+def _at_nameplate(
+    network: Network, spec: ScenarioSpec, problems: Problems
+) -> tuple[Network, Forecast]:
+    """Flat curves rather than none, so that the forecast can still be wrong."""
+    loads = tuple(replace(each, profile=each.profile or "load") for each in network.loads)
+    generators = tuple(
+        replace(each, profile=each.profile or "generation") for each in network.generators
+    )
+    if named := sorted(_profiles_used(spec, network) - {"load", "generation"}):
+        text = f"the profile '{named[0]}' is used, but there are none. Add 'profiles: FILE'."
+        problems.error(spec.where, text)
+    network = replace(network, loads=loads, generators=generators)
+    flat = {name: np.ones(1) for name in sorted(_profiles_used(spec, network))}
+    forecast = Forecast.certain(Profiles(np.zeros(1), flat))
+    return network, replace(forecast, probability_margin=spec.uncertainty.probability_margin)
+
+
+def _controller(name: str, folder: Path) -> str:
+    """A controller's file counts from the scenario's folder, as every other path does."""
+    file, colon, attribute = name.rpartition(":")
+    if file.endswith(".py") and (folder / file).is_file():
+        return f"{(folder / file).resolve()}{colon}{attribute}"
+    return name

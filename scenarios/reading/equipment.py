@@ -1,0 +1,255 @@
+"""What a scenario adds to its network, or changes in it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeVar
+
+from scenarios.errors import InputError
+from scenarios.network import Branch, Generator, Load, Network, Switch
+from scenarios.reading.network_tables import switch_for
+from scenarios.reading.problems import Names, Problems, listing, unused_name
+from scenarios.reading.schema import (
+    BranchRef,
+    BranchSpec,
+    GeneratorSpec,
+    LoadSpec,
+    NetworkSpec,
+    ScenarioSpec,
+    Selection,
+    SwitchSpec,
+)
+
+Injection = TypeVar("Injection", Load, Generator)
+
+_SWITCHING_S = {"remote": 30.0, "manual": 1800.0}
+
+
+def equipped(network: Network, spec: ScenarioSpec, problems: Problems) -> Network:
+    editor = _Editor(network, spec.switching_s)
+    for entries, apply in (
+        (spec.branches, editor.apply_branch),
+        (spec.switches, editor.apply_switch),
+        (spec.loads, editor.apply_load),
+        (spec.generators, editor.apply_generator),
+    ):
+        for entry in entries:
+            with problems.collect(entry.where):
+                apply(entry)  # type: ignore[arg-type]
+    with problems.collect(spec.network.where):
+        editor.apply_settings(spec.network)
+    return editor.network()
+
+
+def find_branch(network: Network, ref: BranchRef) -> str:
+    if ref.branch is not None:
+        return Names("branch", network.branch_index).find(ref.branch)
+    ends = Names("bus", network.bus_index).find_all(ref.between or ())
+    return _only(_joining(network.branches, ends), ends).name
+
+
+def _joining(branches: Sequence[Branch], ends: Sequence[str]) -> list[Branch]:
+    return [branch for branch in branches if {branch.from_bus, branch.to_bus} == set(ends)]
+
+
+def _only(branches: Sequence[Branch], ends: Sequence[str]) -> Branch:
+    place = f"buses '{ends[0]}' and '{ends[1]}'"
+    if not branches:
+        raise InputError(f"no branch joins {place}. Correct them, or add one under branches.")
+    if len(branches) > 1:
+        names = listing(branch.name for branch in branches)
+        raise InputError(f"several branches join {place}. Name one of them: {names}.")
+    return branches[0]
+
+
+def _given(spec: object, *fields: str) -> dict[str, Any]:
+    return {field: value for field in fields if (value := getattr(spec, field)) is not None}
+
+
+class _Editor:
+    def __init__(self, network: Network, switching_s: dict[str, float]) -> None:
+        self._network = network
+        self._buses = Names("bus", network.bus_index)
+        self._branches = {branch.name: branch for branch in network.branches}
+        self._loads = {load.name: load for load in network.loads}
+        self._generators = {generator.name: generator for generator in network.generators}
+        self._stated_s = {kind.lower(): seconds for kind, seconds in switching_s.items()}
+        self._switches = [self._timed(switch) for switch in network.switches]
+        self._declared: set[str] = set()
+
+    def network(self) -> Network:
+        return replace(
+            self._network,
+            branches=tuple(self._branches.values()),
+            switches=tuple(self._switches),
+            loads=tuple(self._loads.values()),
+            generators=tuple(self._generators.values()),
+        )
+
+    def _timed(self, switch: Switch) -> Switch:
+        return replace(switch, operating_s=self._stated_s.get(switch.kind, switch.operating_s))
+
+    def apply_settings(self, spec: NetworkSpec) -> None:
+        switched = {switch.branch for switch in self._switches}
+        for name, branch in self._branches.items():
+            if spec.default_rating_a and branch.kind == "line" and math.isinf(branch.rating_a):
+                self._branches[name] = replace(branch, rating_a=spec.default_rating_a)
+            if spec.switch_every_line and branch.kind == "line" and name not in switched:
+                self._switches.append(self._timed(switch_for(name, normally_open=False)))
+        if spec.source_voltage_pu is not None:
+            voltage_pu = spec.source_voltage_pu
+            held = (replace(each, voltage_pu=voltage_pu) for each in self._network.substations)
+            self._network = replace(self._network, substations=tuple(held))
+        if limits := spec.voltage_limits_pu:
+            if limits[0] >= limits[1]:
+                raise InputError("give voltage_limits_pu as [lowest, highest].")
+            self._network = replace(self._network, voltage_limits_pu=limits)
+
+    def apply_branch(self, spec: BranchSpec) -> None:
+        existing = self._existing_branch(spec)
+        if existing and existing.origins and _given(spec, "r_ohm", "x_ohm"):
+            raise InputError(f"change the impedance of '{existing.name}' in the network file.")
+        branch = replace(
+            existing or self._new_branch(spec), **_given(spec, "r_ohm", "x_ohm", "rating_a")
+        )
+        if not branch.origins and branch.kind != "transformer":
+            branch = replace(branch, kind="line" if branch.r_ohm or branch.x_ohm else "coupler")
+        self._branches[branch.name] = branch
+        if spec.normally_open is not None:
+            self._set_normal_state(branch.name, spec.normally_open)
+
+    def _existing_branch(self, spec: BranchSpec) -> Branch | None:
+        names = Names("branch", self._branches)
+        if spec.between is None:
+            if spec.name is None:
+                raise InputError("say which branch is meant, by name or between.")
+            return self._branches[names.find(spec.name)]
+        ends = self._buses.find_all(spec.between)
+        joining = _joining(list(self._branches.values()), ends)
+        if spec.name is None:
+            return _only(joining, ends) if joining else None
+        named = self._branches.get(names.get(spec.name) or "")
+        if named and named not in joining:
+            raise InputError(f"there is already a branch '{spec.name}' elsewhere. Rename this one.")
+        return named
+
+    def _new_branch(self, spec: BranchSpec) -> Branch:
+        ends = self._buses.find_all(spec.between or ())
+        if spec.r_ohm is None or spec.x_ohm is None:
+            raise InputError("the network has no such branch. To add it, give r_ohm and x_ohm.")
+        levels = {self._network.buses[self._network.bus_index[end]].vn_kv for end in ends}
+        if ends[0] == ends[1] or len(levels) > 1:
+            raise InputError("a new branch must join two different buses of the same voltage.")
+        name = spec.name or unused_name("-".join(ends), set(self._branches))
+        return Branch(name, ends[0], ends[1], spec.r_ohm, spec.x_ohm)
+
+    def _set_normal_state(self, branch: str, normally_open: bool) -> None:
+        for position, switch in enumerate(self._switches):
+            if switch.branch == branch:
+                self._switches[position] = replace(switch, normally_open=normally_open)
+        if normally_open and all(switch.branch != branch for switch in self._switches):
+            self._switches.append(self._timed(switch_for(branch, normally_open=True)))
+
+    def apply_switch(self, spec: SwitchSpec) -> None:
+        spec.one_of("branch", "between", required=False)
+        position = self._switch_position(spec)
+        switch = replace(self._switches[position], **_given(spec, "normally_open"))
+        if spec.kind is not None:
+            times_s = _SWITCHING_S | self._stated_s
+            kind = Names("kind of switch", times_s).find(spec.kind)
+            switch = replace(switch, kind=kind, operating_s=times_s[kind])
+        self._switches[position] = replace(switch, **_given(spec, "operating_s"))
+
+    def _switch_position(self, spec: SwitchSpec) -> int:
+        """Of the switch that the entry is about, which is added or renamed if need be."""
+        names = [switch.name for switch in self._switches]
+        if spec.branch is None and spec.between is None:
+            if spec.name is None:
+                raise InputError("say which switch is meant, by name, branch or between.")
+            return names.index(Names("switch", names).find(spec.name))
+        branch = self._branches[find_branch(self.network(), spec)]
+        end = self._end(branch, spec.at)
+        here = [each for each in self._switches if each.branch == branch.name]
+        if spec.name in names and all(each.name != spec.name for each in here):
+            raise InputError(f"there is already a switch '{spec.name}'. Rename one of them.")
+        free = [
+            each
+            for each in here
+            if each.name == spec.name
+            or (each.name not in self._declared and (end == "both" or each.end in (end, "both")))
+        ]
+        if free:
+            chosen = max(free, key=lambda each: (each.name == spec.name, each.normally_open))
+        else:
+            added = switch_for(branch.name, normally_open=bool(spec.normally_open))
+            chosen = self._timed(replace(added, name=unused_name(added.name, set(names))))
+            self._switches.append(chosen)
+        position = self._switches.index(chosen)
+        end = chosen.end if end == "both" else end
+        self._switches[position] = replace(chosen, name=spec.name or chosen.name, end=end)
+        self._declared.add(self._switches[position].name)
+        return position
+
+    def _end(self, branch: Branch, at: str | None) -> Literal["from", "to", "both"]:
+        if at is None:
+            return "both"
+        bus = Names(f"end of branch {branch.name} called", (branch.from_bus, branch.to_bus)).find(
+            at
+        )
+        return "from" if bus == branch.from_bus else "to"
+
+    def _chosen_buses(self, spec: Selection) -> list[str] | None:
+        """None stands for all."""
+        written = spec.buses or []
+        if [name.lower() for name in written] == ["all"] and not self._buses.get("all"):
+            return None
+        return list(dict.fromkeys(self._buses.find_all(written)))
+
+    def _selected(
+        self, kind: str, elements: dict[str, Injection], spec: Selection
+    ) -> list[Injection]:
+        if spec.names is not None:
+            names = Names(kind, elements).find_all(spec.names)
+            return [elements[name] for name in dict.fromkeys(names)]
+        if (buses := self._chosen_buses(spec)) is None:
+            return list(elements.values())
+        wanted = set(buses)
+        selected = [each for each in elements.values() if each.bus in wanted]
+        if buses and not selected:
+            key = "p_kw" if kind == "load" else "rating_kw"
+            raise InputError(f"there is no {kind} at {listing(buses)}. To add one, give {key}.")
+        return selected
+
+    def apply_load(self, spec: LoadSpec) -> None:
+        if spec.p_kw is not None:
+            loaded = {load.bus for load in self._loads.values()}
+            for bus in self._chosen_buses(spec) or ():
+                if bus not in loaded:
+                    name = unused_name(bus, set(self._loads))
+                    self._loads[name] = Load(name, bus, 0.0, 0.0)
+        changes = _given(spec, "p_kw", "q_kvar", "profile", "priority", "customers")
+        for load in self._selected("load", self._loads, spec):
+            load = replace(load, **changes)
+            scaled = replace(load, p_kw=load.p_kw * spec.scale, q_kvar=load.q_kvar * spec.scale)
+            self._loads[load.name] = scaled
+
+    def apply_generator(self, spec: GeneratorSpec) -> None:
+        changes = _given(spec, "rating_kw", "profile")
+        if spec.power_factor is not None:
+            if spec.power_factor == 0:
+                raise InputError("power_factor cannot be 0. For reactive power alone, add a load.")
+            changes["kvar_per_kw"] = math.sqrt(1 - spec.power_factor**2) / spec.power_factor
+        buses = self._chosen_buses(spec)
+        if spec.rating_kw is not None and buses:
+            stem, taken = spec.name or spec.profile or "generator", set(self._generators)
+            wanted = [stem] if spec.name and len(buses) == 1 else [f"{stem}-{bus}" for bus in buses]
+            generators = [
+                Generator(unused_name(name, taken), bus, spec.rating_kw)
+                for name, bus in zip(wanted, buses, strict=True)
+            ]
+        else:
+            generators = self._selected("generator", self._generators, spec)
+        for generator in generators:
+            changed = replace(generator, **changes)
+            scaled = replace(changed, rating_kw=changed.rating_kw * spec.scale)
+            self._generators[generator.name] = scaled

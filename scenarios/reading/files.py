@@ -1,0 +1,76 @@
+"""Finding a file and decoding its text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from scenarios.errors import InputError
+from scenarios.reading.limits import MAX_FILE_BYTES
+from scenarios.reading.problems import Problems
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def locate(folder: Path, written: str) -> Path:
+    """The path that a file in `folder` means, also if written on Windows or in other case."""
+    path = folder
+    for part in Path(written.replace("\\", "/")).parts:
+        if not _exists(path / part) and _exists(path) and path.is_dir():
+            alike = [each for each in path.iterdir() if each.name.casefold() == part.casefold()]
+            part = alike[0].name if len(alike) == 1 else part
+        path /= part
+    return path
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened ({error.strerror}).") from None
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            cause = "is not a regular file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {cause}. Paths count from the file that names them.")
+        if path.stat().st_size > max_bytes:
+            raise InputError(f"{path} is larger than the limit of {max_bytes // 10**6} MB.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened ({error.strerror}).") from None
+
+
+def read_text(path: Path, problems: Problems, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The file's text, with plain line ends and no byte-order or end-of-file mark."""
+    data = read_bytes(path, max_bytes)
+    try:
+        text = data.decode(_unicode_encoding(data))
+    except UnicodeDecodeError as error:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        line = data.count(b"\n", 0, error.start) + 1
+        problems.warn(
+            f"{path.name}, line {line}: not UTF-8, so read as Windows-1252. "
+            "If names look wrong, save the file as UTF-8."
+        )
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in the zero half of each ASCII character.
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) // 4:
+        return "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,140 @@
+"""Reading a network from any source, and checking that it makes sense."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.network import Network
+from scenarios.reading import saved_network
+from scenarios.reading.files import locate, read_bytes, read_text
+from scenarios.reading.limits import MAX_BUSES
+from scenarios.reading.network_tables import read_network_tables
+from scenarios.reading.problems import Problems, listing
+from scenarios.reading.tables import WORKBOOK_SUFFIXES, open_workbook
+from scenarios.topology import Damage, substation_fed_buses
+
+SAMPLE_PREFIXES = ("pandapower:", "simbench:")
+_FORMATS = "pandapower .json or .xlsx, MATPOWER .m, OpenDSS .dss, or bus and branch tables"
+_IMPLAUSIBLE_LOAD_A = 2_000
+
+
+def read_network(source: Any, folder: Path, problems: Problems) -> Network:
+    """The network as its source has it, closed loops included. `source` may be a pandapowerNet."""
+    if isinstance(source, str | Path):
+        name = str(source)
+        sample = name.lower().startswith(SAMPLE_PREFIXES)
+        network = (
+            _from_sample(name, problems) if sample else _from_file(locate(folder, name), problems)
+        )
+    else:
+        name, network = "The pandapower network", _from_pandapower(source, problems)
+    with problems.stage():
+        _check(network, "The network" if name == "." else name, problems)
+    return network
+
+
+def _from_pandapower(net: Any, problems: Problems) -> Network:
+    from scenarios.reading.pandapower_model import from_pandapower
+
+    return from_pandapower(net, problems)
+
+
+def _from_sample(name: str, problems: Problems) -> Network:
+    from scenarios.reading.pandapower_files import sample_net
+
+    return _from_pandapower(sample_net(name), problems)
+
+
+def _from_file(path: Path, problems: Problems) -> Network:
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in (".csv", ".tsv", ".txt"):
+        return read_network_tables(path, problems)
+    if suffix in WORKBOOK_SUFFIXES:
+        if not {"bus", "parameters"} <= set(open_workbook(path).sheetnames):
+            return read_network_tables(path, problems)
+        from scenarios.reading.pandapower_files import net_from_excel
+
+        return _from_pandapower(net_from_excel(path), problems)
+    if suffix == ".json":
+        return _from_json(path, problems)
+    if suffix == ".m":
+        from scenarios.reading.matpower import read_matpower
+
+        return read_matpower(path, problems)
+    if suffix == ".dss":
+        from scenarios.reading.opendss import read_opendss
+
+        return read_opendss(path, problems)
+    if suffix in (".p", ".pkl", ".pickle"):
+        raise InputError(f"{path}: a pickle can run code. Save it with pandapower.to_json instead.")
+    read_bytes(path)
+    raise InputError(f"{path}: this kind of file cannot be read as a network. Use {_FORMATS}.")
+
+
+def _from_json(path: Path, problems: Problems) -> Network:
+    text = read_text(path, problems)
+    try:
+        data = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path.name}, line {error.lineno}: not valid JSON ({error.msg})."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path.name} is nested too deeply, or holds a huge number.") from None
+    if isinstance(data, dict) and saved_network.MARK in data:
+        return saved_network.read_saved_network(data, path.name, problems)
+    from scenarios.reading.pandapower_files import net_from_json
+
+    return _from_pandapower(net_from_json(text, path.name), problems)
+
+
+def _check(network: Network, name: str, problems: Problems) -> None:
+    if len(network.buses) > MAX_BUSES:
+        raise InputError(f"{name} has more than the limit of {MAX_BUSES:,} buses.")
+    with problems.stage():
+        _check_references(network, name, problems)
+    if not network.substations:
+        problems.error(name, "it has no source. Mark the substation's bus as one (is_source 1).")
+    vn_kv = {bus.name: bus.vn_kv for bus in network.buses}
+    currents_a = [load.p_kw / vn_kv[load.bus] / 3**0.5 for load in network.loads if load.p_kw]
+    if currents_a and median(currents_a) > _IMPLAUSIBLE_LOAD_A:
+        largest = max(network.loads, key=lambda load: load.p_kw)
+        problems.error(
+            name,
+            f"a typical load would draw {median(currents_a):,.0f} A, and load '{largest.name}' is "
+            f"{largest.p_kw:,.0f} kW. That looks like W for kW, or kW for MW: divide by 1000.",
+        )
+
+
+def _check_references(network: Network, name: str, problems: Problems) -> None:
+    kinds: dict[str, tuple[Any, ...]] = {
+        kind: getattr(network, kind)
+        for kind in (
+            "buses",
+            "branches",
+            "switches",
+            "substations",
+            "loads",
+            "generators",
+            "shunts",
+        )
+    }
+    for kind, elements in kinds.items():
+        counts = Counter(element.name for element in elements)
+        if repeated := [each for each, count in counts.items() if count > 1]:
+            problems.error(name, f"several {kind} are called {listing(repeated)}. Rename them.")
+        for element in elements:
+            for field in ("bus", "from_bus", "to_bus", "branch"):
+                known = network.branch_index if field == "branch" else network.bus_index
+                if hasattr(element, field) and getattr(element, field) not in known:
+                    missing = f"{field} '{getattr(element, field)}'"
+                    problems.error(name, f"'{element.name}' in {kind} has the unknown {missing}.")
+
+
+def warn_of_unfed_load(network: Network, problems: Problems) -> None:
+    fed = substation_fed_buses(network, network.normally_open, Damage())
+    if dark := sorted({load.bus for load in network.loads} - fed):
+        problems.warn(f"In the normal state no substation feeds the load at bus {listing(dark)}.")

@@ -1,0 +1,154 @@
+"""The forecast and the actual course of load and generation."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.profiles import Forecast, Outlook, Profiles
+from scenarios.reading.files import locate
+from scenarios.reading.problems import Names, Problems, listing, suggest
+from scenarios.reading.profile_times import Window, rows_in_outage
+from scenarios.reading.schema import CurvesSpec, UncertaintySpec
+from scenarios.reading.tables import Row, Table, column_key, read_table
+
+_COLUMNS = {
+    "time": ("timestamp", "datetime", "clock", "time of day", "zeit", "uhrzeit"),
+    "date": ("day", "datum"),
+    "time_s": (),
+    "after_minutes": (),
+    "scenario": ("outlook",),
+}
+_HIGHEST_PLAUSIBLE_PU = 10.0
+_PROBABILITY_TOLERANCE = 1e-6
+
+
+class ProfileReader:
+    """Reads the curves that the network uses. A file's other columns may hold anything."""
+
+    def __init__(
+        self, folder: Path, window: Window, used: Collection[str], problems: Problems
+    ) -> None:
+        self._folder, self._window, self._used, self._problems = folder, window, used, problems
+
+    def forecast(self, specs: Sequence[CurvesSpec], uncertainty: UncertaintySpec) -> Forecast:
+        outlooks: dict[str, Profiles] = {}
+        for spec in specs:
+            for name, profiles in self._outlooks(spec, several=len(specs) > 1).items():
+                if name in outlooks:
+                    raise InputError(f"{spec.where}: two outlooks are called '{name}'. Name each.")
+                outlooks[name] = profiles
+        probabilities = _probabilities(list(outlooks), uncertainty)
+        times_s = np.unique(np.concatenate([each.times_s for each in outlooks.values()]))
+        return Forecast(
+            tuple(
+                Outlook(name, probabilities[name], _on_rows(profiles, times_s.tolist()))
+                for name, profiles in outlooks.items()
+            ),
+            uncertainty.probability_margin,
+        )
+
+    def actual(self, spec: CurvesSpec) -> Profiles:
+        first, *others = self._outlooks(spec).values()
+        if others:
+            raise InputError(f"{spec.file} holds several scenarios, but only one can happen.")
+        return first
+
+    def _outlooks(self, spec: CurvesSpec, several: bool = False) -> dict[str, Profiles]:
+        if spec.file is None:
+            return {spec.name or "expected": self._written_out(spec)}
+        path = locate(self._folder, spec.file)
+        table = read_table(path, _COLUMNS, self._problems, spec.sheet)
+        if not {"date", "time_s", "after_minutes"} & set(table.columns):
+            table.require("time")
+        groups = _by_outlook(table, spec.name or (path.stem if several else "expected"))
+        outlooks = {}
+        with self._problems.stage():
+            columns = self._columns(table)
+            for name, rows in groups.items():
+                with self._problems.collect():
+                    outlooks[name] = self._curves(rows, columns)
+        return outlooks
+
+    def _columns(self, table: Table) -> dict[str, str]:
+        """The column of each profile in use. `pv` may also be headed `PV (pu)`."""
+        offered = [column for column in table.columns if column and column not in _COLUMNS]
+        columns = {}
+        for profile in sorted(self._used):
+            spellings = (column_key(profile), column_key(profile) + "pu")
+            alike = [column for column in offered if column_key(column) in spellings]
+            if profile in offered or len(alike) == 1:
+                columns[profile] = profile if profile in offered else alike[0]
+            else:
+                text = f"there is no column for the profile '{profile}'."
+                self._problems.error(table.name, f"{text} {suggest(profile, offered)}")
+        return columns
+
+    def _curves(self, rows: Sequence[Row], columns: dict[str, str]) -> Profiles:
+        timed = rows_in_outage(rows, self._window, self._problems)
+        values = {profile: np.zeros(len(timed)) for profile in columns}
+        for position, (_, row) in enumerate(timed):
+            for profile, column in columns.items():
+                with self._problems.collect(row.where):
+                    values[profile][position] = row.number(column)
+        for profile, curve in values.items():
+            worst = int(curve.argmin() if curve.min() < 0 else curve.argmax())
+            if not 0 <= curve[worst] <= _HIGHEST_PLAUSIBLE_PU:
+                self._problems.error(
+                    timed[worst][1].where,
+                    f"{columns[profile]} is {curve[worst]:g}. Profiles are per unit of nameplate, "
+                    "from 0 to about 1: divide values in kW or percent by the nameplate or by 100.",
+                )
+        return Profiles(np.array([time_s for time_s, _ in timed], dtype=float), values)
+
+    def _written_out(self, spec: CurvesSpec) -> Profiles:
+        curves = spec.curves or {}
+        with self._problems.stage():
+            if spec.times_s[0] > 0 or any(late <= early for early, late in pairwise(spec.times_s)):
+                self._problems.error(spec.where, "after_minutes must start at 0 and rise.")
+            for name, curve in curves.items():
+                if len(curve) != len(spec.times_s):
+                    text = f"'{name}' needs one value for each of after_minutes."
+                    self._problems.error(spec.where, text)
+            for name in sorted(set(self._used) - set(curves)):
+                text = f"there is no curve '{name}'. {suggest(name, curves)}"
+                self._problems.error(spec.where, text)
+        values = {name: np.array(curve, dtype=float) for name, curve in curves.items()}
+        return Profiles(np.array(spec.times_s, dtype=float), values)
+
+
+def _by_outlook(table: Table, only_name: str) -> dict[str, list[Row]]:
+    if "scenario" not in table.columns:
+        return {only_name: table.rows}
+    groups: dict[str, list[Row]] = {}
+    name = ""
+    for row in table.rows:
+        # A merged cell in a spreadsheet names only the first row of its group.
+        written = row.cells.get("scenario") or name or only_name
+        name = written if written in groups else Names("scenario", groups).get(written) or written
+        groups.setdefault(name, []).append(row)
+    return groups
+
+
+def _on_rows(profiles: Profiles, times_s: list[float]) -> Profiles:
+    rows = np.maximum(np.searchsorted(profiles.times_s, times_s, side="right") - 1, 0)
+    return Profiles(np.array(times_s), {name: each[rows] for name, each in profiles.values.items()})
+
+
+def _probabilities(outlooks: list[str], spec: UncertaintySpec) -> dict[str, float]:
+    if spec.probabilities is None:
+        return dict.fromkeys(outlooks, 1 / len(outlooks))
+    problems, given = Problems(), {}
+    with problems.reported():
+        for name, probability in spec.probabilities.items():
+            with problems.collect(spec.where):
+                given[Names("forecast scenario", outlooks).find(name)] = probability
+        if missing := [name for name in outlooks if name not in given]:
+            problems.error(spec.where, f"give a probability for {listing(missing)}.")
+        total = math.fsum(spec.probabilities.values())
+        if abs(total - 1) > _PROBABILITY_TOLERANCE:
+            problems.error(spec.where, f"the probabilities sum to {total:g}. Make them sum to 1.")
+    return given

@@ -1,0 +1,170 @@
+"""Writing a scenario to files that stand alone and load to an equal scenario."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from scenarios.case import Case, Scenario
+from scenarios.devices import Truck
+from scenarios.errors import InputError
+from scenarios.events import (
+    Event,
+    FaultOccurs,
+    FaultRepaired,
+    RoadChanges,
+    SopBreaks,
+    SwitchSticks,
+    TruckBreaks,
+)
+from scenarios.loading import SCENARIO_FILE
+from scenarios.profiles import Profiles
+from scenarios.reading.saved_network import write_saved_network
+from scenarios.reading.values import clock_text
+from scenarios.reading.yaml_file import Unquoted, typed
+from scenarios.roads import Roads
+
+NETWORK_FILE = "network.json"
+
+
+def save_scenario(scenario: Scenario, folder: str | Path) -> Path:
+    """Write scenario.yaml and network.json into `folder`, and return the path of the first."""
+    try:
+        text = to_yaml(_document(scenario), flow=None)
+    except yaml.representer.RepresenterError as error:
+        raise InputError(
+            f"A scenario file holds only numbers, text, lists and mappings, not {error.args[1]!r}."
+        ) from None
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_saved_network(folder / NETWORK_FILE, scenario.case.network, scenario.warnings)
+    (folder / SCENARIO_FILE).write_text(text, encoding="utf-8")
+    return folder / SCENARIO_FILE
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        """Quoted wherever reading would trim it or take it for something else."""
+        plain = typed(Unquoted(text)) == text and text.isascii() and text.lower() != "null"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_multi_representer(np.generic, lambda dumper, value: dumper.represent_data(value.item()))
+_Dumper.add_multi_representer(Path, lambda dumper, value: dumper.represent_data(str(value)))
+
+
+def to_yaml(data: object, *, flow: bool | None, width: int = 100) -> str:
+    return yaml.dump(
+        data,
+        Dumper=_Dumper,
+        default_flow_style=flow,
+        sort_keys=False,
+        allow_unicode=True,
+        width=width,
+    )
+
+
+def _span(seconds: float, unit_s: int = 60) -> float | str:
+    """In the key's own unit where that is short and exact, otherwise in seconds."""
+    units = round(float(seconds) / unit_s, 4)
+    if units * unit_s != seconds:
+        return f"{float(seconds)!r} s"
+    return int(units) if units.is_integer() else units
+
+
+def _document(scenario: Scenario) -> dict[str, Any]:
+    case = scenario.case
+    outlooks = case.forecast.outlooks
+    uncertainty = asdict(case.uncertainty)
+    uncertainty["correlation_minutes"] = _span(uncertainty.pop("correlation_s"))
+    document = {
+        "format": 1,
+        "name": case.name,
+        "network": {"source": NETWORK_FILE},
+        "outage": _outage(case),
+        "interval_minutes": _span(case.interval_s),
+        "plant_step_minutes": scenario.plant_step_s and _span(scenario.plant_step_s),
+        "controller": {"name": scenario.controller, "options": scenario.controller_options},
+        "costs": asdict(case.costs),
+        "sops": [asdict(sop) for sop in case.sops],
+        "trucks": [_truck(truck) for truck in case.trucks],
+        "events": [_event(event) for event in scenario.events],
+        "uncertainty": {
+            "probabilities": {each.name: each.probability for each in outlooks},
+            "probability_margin": case.forecast.probability_margin,
+            **uncertainty,
+        },
+        "roads": _roads(case.roads),
+        "profiles": {
+            "forecast": [{"name": each.name, **_curves(each.profiles)} for each in outlooks],
+            "actual": scenario.actual and _curves(scenario.actual),
+        },
+    }
+    return {key: value for key, value in document.items() if value}
+
+
+def _outage(case: Case) -> dict[str, Any]:
+    start_s = float(case.start_clock_s)
+    return {
+        "start": clock_text(start_s) if start_s.is_integer() else f"{start_s!r} s",
+        "duration_hours": _span(case.duration_s, 3600),
+        "faults": [{fault.kind: fault.element} for fault in case.faults],
+        "isolation": case.isolation,
+    }
+
+
+def _truck(truck: Truck) -> dict[str, Any]:
+    fields = asdict(truck)
+    fields["soc"] = {key: fields.pop(f"soc_{key}") for key in ("initial", "min", "max")}
+    return fields
+
+
+def _roads(roads: Roads) -> dict[str, Any]:
+    links = [
+        {
+            "between": [link.start, link.end],
+            "minutes": _span(link.off_peak_s),
+            "peak_minutes": _span(link.peak_s),
+            "one_way": True,
+        }
+        for link in roads.links
+    ]
+    peaks = [[_span(start_s), _span(end_s)] for start_s, end_s in roads.peaks_s]
+    section = {"rush_after_minutes": peaks, "links": links, "positions": roads.positions}
+    return {key: value for key, value in section.items() if value}
+
+
+def _curves(profiles: Profiles) -> dict[str, Any]:
+    return {
+        "after_minutes": [_span(time_s) for time_s in profiles.times_s],
+        "curves": {name: np.asarray(curve).tolist() for name, curve in profiles.values.items()},
+    }
+
+
+def _event(event: Event) -> dict[str, Any]:
+    what: dict[str, Any]
+    match event:
+        case FaultOccurs(fault=fault):
+            what = {"fault": {fault.kind: fault.element}}
+        case FaultRepaired(fault=fault):
+            what = {"repair": {fault.kind: fault.element}}
+        case SwitchSticks(switch=switch):
+            what = {"switch_sticks": switch}
+        case SopBreaks(sop=sop):
+            what = {"sop_breaks": sop}
+        case TruckBreaks(truck=truck):
+            what = {"truck_breaks": truck}
+        case RoadChanges(links=links, factor=math.inf):
+            what = {"road_closes": links, "one_way": True}
+        case RoadChanges(links=links, factor=1):
+            what = {"road_reopens": links, "one_way": True}
+        case RoadChanges(links=links, factor=factor):
+            what = {"road_slows": links, "factor": factor, "one_way": True}
+    return {"after_minutes": _span(event.time_s), **what}
