@@ -19,7 +19,7 @@ def plan(
     solver: str = "auto",
     gap: float | None = None,
     time_limit_s: float | None = None,
-    stages: int = 2,
+    stages: int | None = None,
     seed: int = 0,
     overrides: Mapping[str, object] | None = None,
     out: str | Path | None = None,
@@ -32,7 +32,7 @@ def plan(
         solver: "auto" (decomposition on free solvers), "scip" or "gurobi".
         gap: Go on until the plan is proven this close to the optimum, as in 0.01.
         time_limit_s: Improve the plan and its bound for at most this long.
-        stages: The most switching stages to use.
+        stages: The most switching stages to use. By default 2 or 3, by the switching times.
         seed: Draws the outlooks, where the scenario gives a single forecast curve.
         overrides: New values for the scenario's keys, such as {"trucks.0.power_kw": 500}.
         out: A folder for plan.json and the tables. Without it nothing is written.

@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 import json
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -50,7 +51,10 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="Improve the plan and its bound for at most this long."),
 ]
-Stages = Annotated[int, typer.Option(metavar="N", help="The most switching stages to use.")]
+Stages = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The most switching stages to use. By default 2 or 3."),
+]
 
 
 def parse_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, Any]:
@@ -69,6 +73,8 @@ def parse_value(text: str) -> Any:
     text = text.strip()
     if text.startswith(("[", "{")):
         return _parse_collection(text)
+    if re.fullmatch(r"-?\.\d+", text):
+        return float(text)
     try:
         return json.loads(_PYTHON_WORDS.get(text, text))
     except ValueError:

@@ -10,7 +10,7 @@ def plan(
     solver: options.Solver = "auto",
     gap: options.Gap = None,
     time_limit: options.TimeLimit = None,
-    stages: options.Stages = 2,
+    stages: options.Stages = None,
     overrides: options.Set = None,
     seed: options.Seed = 0,
     out: options.Out = None,

@@ -1,0 +1,44 @@
+import json
+
+import pytest
+
+import relight
+from relight.results.tables import read_table
+from tests.support.product import TIE, TINY
+
+
+def test_the_plan_of_a_case_with_one_tie(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = relight.plan(TINY)
+
+    assert result.switching[["switch", "action"]].to_numpy().tolist() == [[TIE, "close"]]
+    last = result.supply.iloc[-1]
+    assert (last.demand_kw, last.served_kw) == pytest.approx((600, 600), abs=0.01)
+    assert 0 <= result.lower_bound_usd <= result.objective_usd == result.cost_usd.total
+    assert "tiny" in result._repr_html_()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_command_prints_the_plan_and_writes_it(cli, tmp_path):
+    done = cli("plan", TINY, "--stages", 2, "--seed", 4)
+
+    folder = tmp_path / "results" / "tiny-plan"
+    plan = json.loads((folder / "plan.json").read_text())
+    assert done.status == 0
+    assert f"close {TIE}" in done.stdout
+    assert f"{plan['objective_usd']:,.2f}" in done.stdout
+    assert (plan["format"], plan["seed"], plan["settings"]["stages"]) == (1, 4, 2)
+    assert plan["lower_bound_usd"] <= plan["objective_usd"]
+    assert [switch for stage in plan["stages"] for switch in stage["closes"]] == [TIE]
+    assert set(plan["routes"]) == {"MES-1"}
+    assert set(read_table(folder / "sops.csv").bus) == {"007", "=1+1"}
+    assert relight.plan(folder, stages=2, seed=4).objective_usd == plan["objective_usd"]
+
+
+def test_a_solver_without_an_answer_is_a_failure_without_a_traceback(cli, monkeypatch):
+    def give_up(case, forecast, settings):
+        raise relight.SolverError("no plan within the time limit")
+
+    monkeypatch.setattr("relight.planning.plan_restoration", give_up)
+    done = cli("plan", TINY)
+    assert (done.status, done.stderr) == (1, "Error: no plan within the time limit\n")
