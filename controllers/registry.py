@@ -23,7 +23,7 @@ ENTRY_POINT_GROUP = "relight.controllers"
 
 BUILT_IN = {
     "none": "controllers.idle:Idle",
-    "greedy": "controllers.greedy:Greedy",
+    "greedy": "controllers.greedy.controller:Greedy",
     "single-stage": "controllers.open_loop:SingleStage",
     "multi-stage": "controllers.open_loop:MultiStage",
     "bilevel": "controllers.bilevel:Bilevel",

@@ -1,0 +1,1 @@
+"""An operator's rules, checked with a load flow and no optimiser."""
