@@ -9,16 +9,16 @@ from types import ModuleType
 from scenarios.errors import InputError
 
 
-def import_file(path: Path) -> ModuleType:
+def import_file(path: Path, source: bytes | None = None) -> ModuleType:
     """Run the file as a module that can import its neighbours.
 
     The module gets a name of its own and its folder is searched last, so a file called
-    `controllers.py` or `random.py` hides nothing.
+    `controllers.py` or `random.py` hides nothing. `source` stands in for what the file holds now.
     """
-    if not path.is_file():
+    if source is None and not path.is_file():
         raise InputError(f"{path}: no such file (looked in {path.resolve().parent})")
     path = path.resolve()
-    source = path.read_bytes()
+    source = path.read_bytes() if source is None else source
     name = f"relight_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
     if name in sys.modules:
         return sys.modules[name]
