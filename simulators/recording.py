@@ -39,6 +39,8 @@ class Received:
     command: object
     accepted: bool
     reason: str = ""
+    answer: int = 0
+    """The position in `Recording.calls` of the call that returned it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,8 @@ class Frame:
     lag_s: float = 0.0
     """In a paced run, the wall-clock seconds by which this instant began late."""
     is_tick: bool = False
-    """True where a paced clock only moved on. Such frames are shown but not recorded."""
+    """True where nothing but the clock moved on. Such frames are shown but not recorded."""
+    load_caps_kw: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass

@@ -115,6 +115,7 @@ def _loads(case: Case, span: _Span) -> pd.DataFrame:
         demand_kw=lambda frame: frame.grid.demand_kw,
         served_kw=lambda frame: frame.grid.served_kw,
         shed_kw=lambda frame: frame.grid.shed_kw,
+        cap_kw=lambda frame: [frame.load_caps_kw.get(load.name, np.nan) for load in loads],
     )
 
 
@@ -142,5 +143,6 @@ def _trucks(case: Case, span: _Span) -> pd.DataFrame:
         road_fraction=lambda frame: [truck.position.fraction for truck in frame.trucks],
         destination=lambda frame: _text(truck.destination for truck in frame.trucks),
         loss_kw=lambda frame: frame.grid.truck_loss_kw,
+        broken=lambda frame: [truck.broken for truck in frame.trucks],
         driving_kw=lambda frame: [truck.driving_kw for truck in frame.trucks],
     )

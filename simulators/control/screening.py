@@ -1,0 +1,152 @@
+"""Why a command cannot be obeyed. Whatever a controller returns is checked here first."""
+
+import math
+import reprlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import get_args
+
+from controllers.commands import (
+    CapGenerator,
+    CapLoad,
+    CloseSwitch,
+    Note,
+    OpenSwitch,
+    Prediction,
+    SendTruck,
+    SetTerminal,
+    SetTruckPower,
+    WakeAt,
+)
+from controllers.observation import Observation
+from scenarios.case import Case
+from scenarios.devices import TerminalMode
+from scenarios.operating_point import OperatingPoint
+from simulators import tolerances
+
+
+@dataclass(frozen=True)
+class Breakdowns:
+    """What is known to be out of order."""
+
+    switches: Collection[str] = ()
+    sops: Collection[str] = ()
+    trucks: Collection[str] = ()
+
+
+def refusal(case: Case, observation: Observation, command: object) -> str:
+    """Why the command would be refused in answer to this observation, or "" if it would not."""
+    broken = Breakdowns(
+        switches={name for name, switch in observation.switches.items() if switch.stuck},
+        sops=observation.broken_sops,
+        trucks={name for name, truck in observation.trucks.items() if truck.broken},
+    )
+    return Screen(case).refusal(command, broken)
+
+
+class _Refused(Exception):
+    pass
+
+
+class Screen:
+    def __init__(self, case: Case) -> None:
+        self._network = case.network
+        self._loads = {load.name for load in case.network.loads}
+        self._generators = {generator.name for generator in case.network.generators}
+        self._sops = {sop.name: sop for sop in case.sops}
+        self._trucks = {truck.name: truck for truck in case.trucks}
+
+    def refusal(self, command: object, broken: Breakdowns) -> str:
+        """The reason to refuse the command, or "" if there is none."""
+        try:
+            self._check(command, broken)
+        except _Refused as refused:
+            return str(refused)
+        return ""
+
+    def _check(self, command: object, broken: Breakdowns) -> None:
+        match command:
+            case OpenSwitch(switch, at_s) | CloseSwitch(switch, at_s):
+                name = _known("switch", switch, self._network.switch_by_name)
+                _require(name not in broken.switches, "the switch is stuck")
+                if at_s is not None:
+                    _number("at_s", at_s)
+            case SetTerminal():
+                self._check_terminal(command, broken)
+            case CapLoad(load, max_kw):
+                _known("load", load, self._loads)
+                _check_cap(max_kw)
+            case CapGenerator(generator, max_kw):
+                _known("generator", generator, self._generators)
+                _check_cap(max_kw)
+            case SendTruck(truck, sop):
+                self._working_truck(truck, broken)
+                site = self._sops[_known("SOP", sop, self._sops)]
+                _require(bool(site.road_node and site.docks), f"no truck can dock at {site.name}")
+            case SetTruckPower(truck, p_kw):
+                rating_kw = self._trucks[self._working_truck(truck, broken)].power_kw
+                _check_rating(abs(_number("p_kw", p_kw)), rating_kw, "kW")
+            case WakeAt(time_s):
+                _number("time_s", time_s)
+            case Note(kind, detail):
+                _require(isinstance(kind, str) and isinstance(detail, str), "a note must be text")
+            case Prediction(point, repair_cost_usd):
+                _require(isinstance(point, OperatingPoint), "point must be an OperatingPoint")
+                _number("repair_cost_usd", repair_cost_usd)
+            case _:
+                raise _Refused(f"{reprlib.repr(command)} is not a command")
+
+    def _working_truck(self, truck: object, broken: Breakdowns) -> str:
+        name = _known("truck", truck, self._trucks)
+        _require(name not in broken.trucks, "the truck has broken down")
+        return name
+
+    def _check_terminal(self, command: SetTerminal, broken: Breakdowns) -> None:
+        sop = self._sops[_known("SOP", command.sop, self._sops)]
+        _known(f"terminal of {sop.name} at bus", command.bus, sop.terminals)
+        mode = _known("mode", command.mode, get_args(TerminalMode))
+        _require(mode == "off" or sop.name not in broken.sops, "the SOP has broken down")
+        p_kw, q_kvar = _number("p_kw", command.p_kw), _number("q_kvar", command.q_kvar)
+        voltage_pu = _number("voltage_pu", command.voltage_pu)
+        if mode == "forming":
+            low_pu, high_pu = self._network.voltage_limits_pu
+            inside = low_pu - tolerances.VOLTAGE_PU <= voltage_pu <= high_pu + tolerances.VOLTAGE_PU
+            limits = f"{low_pu:g} to {high_pu:g} pu"
+            _require(
+                inside and voltage_pu > 0, f"{voltage_pu:g} pu is outside the limits, {limits}"
+            )
+        elif mode != "off":
+            _check_rating(math.hypot(p_kw if mode == "pq" else 0, q_kvar), sop.rating_kva, "kVA")
+
+
+def _require(holds: bool, reason: str) -> None:
+    if not holds:
+        raise _Refused(reason)
+
+
+def _known(kind: str, given: object, names: Collection[str]) -> str:
+    if not isinstance(given, str | Integral):
+        raise _Refused(f"there is no {kind} {reprlib.repr(given)}: a name is text or an integer")
+    name = str(given)
+    if name not in names:
+        hint = "".join(f"; did you mean {near}?" for near in get_close_matches(name, names, n=1))
+        raise _Refused(f"there is no {kind} {reprlib.repr(name)}{hint}")
+    return name
+
+
+def _number(field: str, given: object) -> float:
+    if isinstance(given, Real) and not isinstance(given, bool) and abs(given) < 1e300:
+        return float(given)
+    raise _Refused(f"{field} must be a finite number, not {reprlib.repr(given)}")
+
+
+def _check_cap(max_kw: object) -> None:
+    if max_kw is not None and not (isinstance(max_kw, Real) and max_kw == math.inf):
+        _require(_number("max_kw", max_kw) >= -tolerances.POWER_KW, "max_kw must not be negative")
+
+
+def _check_rating(power: float, rating: float, unit: str) -> None:
+    allowed = rating + max(rating * tolerances.RATING_SHARE, tolerances.POWER_KW)
+    _require(power <= allowed, f"{power:g} {unit} is above the rating of {rating:g} {unit}")

@@ -1,0 +1,209 @@
+"""The grid through time: commands, weather and events go in, and an AC solution comes out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.commands import (
+    CapGenerator,
+    CapLoad,
+    CloseSwitch,
+    Command,
+    OpenSwitch,
+    SetTerminal,
+    SetTruckPower,
+)
+from controllers.observation import SwitchReading
+from scenarios.case import Case, Future, level_of
+from scenarios.events import FaultOccurs, FaultRepaired, SopBreaks, SwitchSticks
+from scenarios.profiles import Floats
+from simulators import tolerances
+from simulators.agenda import Agenda
+from simulators.grid.circuit import wiring_of
+from simulators.grid.plant import Conditions, Devices
+from simulators.grid.settling import Inputs, settle
+from simulators.grid.supply import TerminalOrder
+from simulators.grid.switchgear import Switchgear
+from simulators.instants import after, instant, next_interval_s
+from simulators.state import GridState, News, TruckState
+from simulators.wording import describe
+
+
+@dataclass(frozen=True, eq=False)
+class GridReport:
+    state: GridState
+    switches: dict[str, SwitchReading]
+    load_caps_kw: dict[str, float]
+    generator_caps_kw: dict[str, float]
+    broken_sops: frozenset[str]
+    news: News
+    next_s: float
+    """When the grid next changes by itself."""
+
+
+class Grid:
+    def __init__(self, case: Case, future: Future) -> None:
+        self._case, self._actual = case, future.actual
+        self._devices, self._wiring = Devices(case), wiring_of(case.network)
+        self._row_times_s = np.array([*map(instant, future.actual.times_s[1:]), math.inf])
+        first = [FaultOccurs(0.0, fault) for fault in case.faults]
+        own = (FaultOccurs, FaultRepaired, SwitchSticks, SopBreaks)
+        self._agenda = Agenda([*first, *(each for each in future.events if isinstance(each, own))])
+        self._switchgear = Switchgear(case)
+        self._broken_sops: frozenset[str] = frozenset()
+
+        self._orders: dict[int, TerminalOrder] = {}
+        self._load_caps_kw: dict[str, float] = {}
+        self._generator_caps_kw: dict[str, float] = {}
+        self._truck_kw: dict[str, float] = {}
+        self._solved: tuple[object, GridState] | None = None
+
+    def step(
+        self, time_s: float, commands: Sequence[Command], trucks: Sequence[TruckState]
+    ) -> GridReport:
+        """Move on to `time_s`, which may be the present time, and obey screened commands."""
+        news = News()
+        self._meet_events(time_s, news)
+        self._switchgear.operate(time_s, news)
+        for command in commands:
+            if self._obey(command, time_s):
+                news.log(time_s, "command", *describe(command, self._case))
+        self._switchgear.operate(time_s, news)
+
+        row = int(np.searchsorted(self._row_times_s, time_s, side="right"))
+        state = self._state(row, trucks)
+        next_s = min(
+            self._agenda.next_s,
+            self._switchgear.next_s,
+            float(self._row_times_s[row]),
+            self._next_battery_limit_s(time_s, trucks, state.truck_kw),
+        )
+        return GridReport(
+            state,
+            self._switchgear.readings(),
+            dict(self._load_caps_kw),
+            dict(self._generator_caps_kw),
+            self._broken_sops,
+            news,
+            next_s,
+        )
+
+    def _meet_events(self, time_s: float, news: News) -> None:
+        for event in self._agenda.due(time_s):
+            match event:
+                case FaultOccurs(fault=fault):
+                    self._switchgear.add_fault(fault, time_s, news)
+                case FaultRepaired(fault=fault):
+                    self._switchgear.repair(fault, time_s, news)
+                case SwitchSticks(switch=switch):
+                    self._switchgear.stick(switch)
+                    news.log(time_s, "breakdown", switch, "the switch sticks, as yet unnoticed")
+                case SopBreaks(sop=sop):
+                    self._broken_sops |= {sop}
+                    news.log(time_s, "breakdown", sop, "the SOP stops", cause="breakdown")
+
+    def _obey(self, command: Command, time_s: float) -> bool:
+        """Say whether the command changed anything."""
+        match command:
+            case OpenSwitch() | CloseSwitch():
+                return self._switchgear.order(command, time_s)
+            case SetTerminal(sop=sop, bus=bus):
+                terminal = self._case.terminals.index((str(sop), str(bus)))
+                before = self._orders.get(terminal, TerminalOrder())
+                self._orders[terminal] = _order_of(command)
+                return self._orders[terminal] != before
+            case CapLoad(load=load, max_kw=max_kw):
+                return _replace(self._load_caps_kw, str(load), max_kw, math.inf)
+            case CapGenerator(generator=generator, max_kw=max_kw):
+                return _replace(self._generator_caps_kw, str(generator), max_kw, math.inf)
+            case SetTruckPower(truck=truck, p_kw=p_kw):
+                return _replace(self._truck_kw, str(truck), p_kw, 0.0)
+        return False
+
+    def _state(self, row: int, trucks: Sequence[TruckState]) -> GridState:
+        """The AC solution, which is worked out only when an input has changed."""
+        pairs = list(zip(self._case.trucks, trucks, strict=True))
+        sites = tuple(None if truck.broken else truck.docked_at for truck in trucks)
+        margin_kwh = tolerances.ENERGY_KWH
+        can_discharge = [now.energy_kwh > truck.min_kwh + margin_kwh for truck, now in pairs]
+        can_charge = [now.energy_kwh < truck.max_kwh - margin_kwh for truck, now in pairs]
+        standing = (self._orders, self._load_caps_kw, self._generator_caps_kw, self._truck_kw)
+        topology = (self._switchgear.open, self._switchgear.damage, self._broken_sops)
+        key = (row, sites, can_discharge, can_charge, topology, [dict(each) for each in standing])
+
+        if self._solved is None or self._solved[0] != key:
+            conditions = self._conditions(row, can_discharge, can_charge)
+            inputs = Inputs(*topology, self._orders, sites, conditions, self._setpoints(conditions))
+            self._solved = key, settle(self._devices, self._wiring, inputs)
+        return self._solved[1]
+
+    def _conditions(
+        self, row: int, can_discharge: list[bool], can_charge: list[bool]
+    ) -> Conditions:
+        case = self._case
+        levels = {name: float(curve[row]) for name, curve in self._actual.values.items()}
+        fixed_kvar = [
+            0.0 if load.p_kw else load.q_kvar * level_of(load.profile, levels)
+            for load in case.network.loads
+        ]
+        return Conditions(
+            demand_kw=case.demand_kw(levels),
+            fixed_kvar=np.array(fixed_kvar, dtype=float),
+            available_kw=case.available_kw(levels),
+            can_discharge=np.array(can_discharge, dtype=bool),
+            can_charge=np.array(can_charge, dtype=bool),
+        )
+
+    def _setpoints(self, conditions: Conditions) -> Floats:
+        case, network = self._case, self._case.network
+        load_caps_kw = [self._load_caps_kw.get(x.name, math.inf) for x in network.loads]
+        output_caps_kw = [self._generator_caps_kw.get(x.name, math.inf) for x in network.generators]
+        orders = [self._orders.get(at, TerminalOrder()) for at in range(len(case.terminals))]
+        parts = (
+            np.minimum(conditions.demand_kw, load_caps_kw),
+            np.minimum(conditions.available_kw, output_caps_kw),
+            [order.p_kw for order in orders],
+            [order.q_kvar for order in orders],
+            [self._truck_kw.get(truck.name, 0.0) for truck in case.trucks],
+        )
+        return np.concatenate(parts)
+
+    def _next_battery_limit_s(
+        self, time_s: float, trucks: Sequence[TruckState], truck_kw: Floats
+    ) -> float:
+        soonest_s = math.inf
+        interval_end_s = next_interval_s(time_s, self._case.interval_s)
+        for truck, now, p_kw in zip(self._case.trucks, trucks, truck_kw.tolist(), strict=True):
+            room_kwh = (
+                now.energy_kwh - truck.min_kwh if p_kw > 0 else truck.max_kwh - now.energy_kwh
+            )
+            if p_kw == 0 or room_kwh <= tolerances.ENERGY_KWH:
+                continue
+            # A plan that reaches the limit as the interval ends may miss it by a rounding error.
+            needed_kwh = abs(p_kw) * (interval_end_s - time_s) / 3600
+            if needed_kwh > room_kwh + tolerances.ENERGY_KWH:
+                limit_s = instant(time_s + 3600 * room_kwh / abs(p_kw))
+                soonest_s = min(soonest_s, max(limit_s, after(time_s)))
+        return soonest_s
+
+
+def _order_of(command: SetTerminal) -> TerminalOrder:
+    """The command without the fields that its mode does not use."""
+    match command.mode:
+        case "forming":
+            return TerminalOrder("forming", voltage_pu=float(command.voltage_pu))
+        case "dc_voltage":
+            return TerminalOrder("dc_voltage", q_kvar=float(command.q_kvar))
+        case "pq":
+            return TerminalOrder("pq", float(command.p_kw), float(command.q_kvar))
+    return TerminalOrder()
+
+
+def _replace(standing: dict[str, float], name: str, value: float | None, default: float) -> bool:
+    """Set a value, keeping only those off the default, and say whether it has changed."""
+    before = standing.pop(name, default)
+    if value is not None and value != default:
+        standing[name] = max(float(value), 0.0) if default == math.inf else float(value)
+    return standing.get(name, default) != before

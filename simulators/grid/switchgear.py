@@ -1,0 +1,135 @@
+"""Switches, faults and repairs: all that decides which branches conduct."""
+
+import math
+from dataclasses import dataclass
+
+import networkx as nx
+
+from controllers.commands import CloseSwitch, OpenSwitch
+from controllers.observation import Outcome, SwitchReading
+from scenarios.case import Case
+from scenarios.events import Fault
+from scenarios.topology import Damage, conducting_graph, isolate, isolating_switches
+from simulators.instants import instant
+from simulators.state import News
+
+SwitchCommand = OpenSwitch | CloseSwitch
+
+
+@dataclass(frozen=True)
+class _Operation:
+    command: SwitchCommand
+    ready_s: float
+    """When the operating time is over."""
+    due_s: float
+
+
+class Switchgear:
+    def __init__(self, case: Case) -> None:
+        self._case, self._network = case, case.network
+        self.open = case.network.normally_open
+        self.damage = Damage()
+        """What faults have taken out, and repaired branches that cannot yet be reconnected."""
+        self._faults: set[Fault] = set()
+        self._waiting: set[str] = set()
+        self._pending: dict[str, _Operation] = {}
+        self._stuck: set[str] = set()
+        self._known_stuck: set[str] = set()
+
+    @property
+    def next_s(self) -> float:
+        return min((operation.due_s for operation in self._pending.values()), default=math.inf)
+
+    def readings(self) -> dict[str, SwitchReading]:
+        due_s = {name: operation.due_s for name, operation in self._pending.items()}
+        return {
+            name: SwitchReading(name not in self.open, due_s.get(name), name in self._known_stuck)
+            for name in self._network.switch_by_name
+        }
+
+    def stick(self, switch: str) -> None:
+        self._stuck.add(switch)
+
+    def order(self, command: SwitchCommand, time_s: float) -> bool:
+        """Start, move or cancel an operation, and say whether that changed anything."""
+        name = str(command.switch)
+        under_way = self._pending.get(name)
+        if isinstance(command, OpenSwitch) == (name in self.open):
+            return self._pending.pop(name, None) is not None
+        # Repeating an order does not send the crew back to its depot.
+        operating_s = self._network.switch_by_name[name].operating_s
+        ready_s = under_way.ready_s if under_way else time_s + operating_s
+        due_s = instant(max(ready_s, time_s, float(command.at_s or 0)))
+        self._pending[name] = _Operation(command, ready_s, due_s)
+        return under_way is None or under_way.due_s != due_s
+
+    def operate(self, time_s: float, news: News) -> None:
+        """Carry out what is due: openings first, then closings in the order they were given."""
+        due = [name for name, operation in self._pending.items() if operation.due_s <= time_s]
+        for name in sorted(due, key=lambda name: name in self.open):
+            command = self._pending.pop(name).command
+            closing = name in self.open
+            if reason := self._obstacle(name, closing):
+                news.outcomes.append(Outcome(command, False, reason))
+                verb = "close" if closing else "open"
+                news.log(time_s, "refusal", name, f"{verb}: {reason}", cause="switch")
+            else:
+                self.open ^= {name}
+                news.switch_operations += 1
+                news.log(time_s, "switch", name, "closed" if closing else "opened", cause="switch")
+        self._reconnect(time_s, news)
+
+    def _obstacle(self, switch: str, closing: bool) -> str:
+        if switch in self._stuck:
+            self._known_stuck.add(switch)
+            return "the switch is stuck"
+        if not closing:
+            return ""
+        branch = self._network.switch_by_name[switch].branch
+        if branch in self.damage.branches:
+            return "it would feed a fault"
+        still_open = {each.name for each in self._network.switches_on[branch]} & self.open - {
+            switch
+        }
+        return "" if still_open else self._conflict(branch)
+
+    def _conflict(self, name: str) -> str:
+        """Why an idle branch must not conduct, if there is a reason."""
+        branch = self._network.branches[self._network.branch_index[name]]
+        graph = conducting_graph(self._network, self.open, self.damage)
+        near = nx.node_connected_component(graph, branch.from_bus)
+        if branch.to_bus in near:
+            return "it would form a loop"
+        joined = near | nx.node_connected_component(graph, branch.to_bus)
+        substations = [each.name for each in self._network.substations if each.bus in joined]
+        if len(substations) > 1:
+            return f"it would join the substations {' and '.join(substations)}"
+        return ""
+
+    def add_fault(self, fault: Fault, time_s: float, news: News) -> None:
+        self._faults.add(fault)
+        self._assess_damage()
+        news.log(time_s, "fault", fault.element, f"{fault.kind} lost", cause="fault")
+        for name in sorted(isolating_switches(self._network, self.damage) - self.open):
+            self.open |= {name}
+            self._pending.pop(name, None)
+            news.log(time_s, "isolation", name, "opened")
+
+    def repair(self, fault: Fault, time_s: float, news: News) -> None:
+        """A branch with switches comes back with them open. One without waits until it is safe."""
+        self._faults.discard(fault)
+        self._waiting = set(self.damage.branches - self._network.switches_on.keys())
+        self._assess_damage()
+        news.log(time_s, "repair", fault.element, f"{fault.kind} repaired", cause="repair")
+
+    def _reconnect(self, time_s: float, news: News) -> None:
+        for name in sorted(self._waiting):
+            if not self._conflict(name):
+                self._waiting.remove(name)
+                self.damage = Damage(self.damage.buses, self.damage.branches - {name})
+                news.log(time_s, "repair", name, "branch reconnected", cause="repair")
+
+    def _assess_damage(self) -> None:
+        lost = isolate(self._network, self._faults, self._case.isolation)
+        self._waiting -= lost.branches
+        self.damage = Damage(lost.buses, lost.branches | self._waiting)

@@ -1,0 +1,123 @@
+"""Driving times and quickest ways, under the rush-hour schedule and the traffic of the moment."""
+
+import heapq
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+
+from scenarios.roads import RoadLink, RoadPosition, Roads
+
+Factors = Mapping[tuple[str, str], float]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A drive along a link from `fraction` of its length to its end, or back to its start."""
+
+    link: RoadLink
+    factor: float
+    fraction: float = 0.0
+    backing: bool = False
+
+    @property
+    def share(self) -> float:
+        return self.fraction if self.backing else 1 - self.fraction
+
+    @property
+    def end(self) -> str:
+        return self.link.start if self.backing else self.link.end
+
+
+@dataclass(frozen=True)
+class Route:
+    legs: tuple[Leg, ...]
+    arrival_s: float
+
+
+class RoadMap:
+    def __init__(self, roads: Roads) -> None:
+        self._peaks_s = roads.peaks_s
+        self._graph = nx.DiGraph()
+        self._graph.add_edges_from((link.start, link.end, {"link": link}) for link in roads.links)
+
+    def end_s(self, leg: Leg, start_s: float) -> float:
+        """When a leg ends. Speed changes on the way as a rush hour starts or ends, as in (6)."""
+        share = leg.share
+        for from_s, until_s, whole_s in self._paces(leg, start_s):
+            if from_s + share * whole_s <= until_s:
+                return from_s + share * whole_s
+            share -= (until_s - from_s) / whole_s
+        return math.inf
+
+    def position(self, leg: Leg, start_s: float, time_s: float) -> RoadPosition:
+        """Where a truck that began the leg at `start_s` is: the virtual node of (19)."""
+        covered = sum(
+            (min(until_s, time_s) - from_s) / whole_s if whole_s else math.inf
+            for from_s, until_s, whole_s in self._paces(leg, start_s)
+            if from_s < time_s
+        )
+        fraction = leg.fraction + (-covered if leg.backing else covered)
+        if fraction <= 0:
+            return RoadPosition(leg.link.start)
+        if fraction >= 1:
+            return RoadPosition(leg.link.end)
+        return RoadPosition(leg.link.start, leg.link.end, fraction)
+
+    def _paces(self, leg: Leg, time_s: float) -> Iterator[tuple[float, float, float]]:
+        """Spans of constant speed from `time_s` on, with the time the whole link takes in each."""
+        for start_s, end_s in self._peaks_s:
+            if time_s < start_s:
+                yield time_s, start_s, leg.link.off_peak_s * leg.factor
+                time_s = start_s
+            if time_s < end_s:
+                yield time_s, end_s, leg.link.peak_s * leg.factor
+                time_s = end_s
+        yield time_s, math.inf, leg.link.off_peak_s * leg.factor
+
+    def routes(
+        self, start: RoadPosition, time_s: float, goals: Collection[str], factors: Factors
+    ) -> dict[str, Route]:
+        """The quickest way to each goal that can be reached.
+
+        Dijkstra's algorithm holds with times that vary, since leaving later never gets a truck
+        there sooner. networkx's own cannot tell a link when it is entered.
+        """
+        queue: list[tuple[float, str, int, tuple[Leg, ...]]] = []
+        if start.toward is None:
+            queue.append((time_s, start.node, 0, ()))
+        for number, leg in enumerate(self._ways_off_link(start, factors)):
+            heapq.heappush(queue, (self.end_s(leg, time_s), leg.end, -1 - number, (leg,)))
+
+        wanted, seen, found = set(goals), set(), {}
+        while queue and len(found) < len(wanted):
+            arrival_s, node, _, legs = heapq.heappop(queue)
+            if node in seen:
+                continue
+            seen.add(node)
+            if node in wanted:
+                found[node] = Route(legs, arrival_s)
+            for end in self._graph.adj.get(node, ()):
+                if end not in seen and (onward := self._leg(node, end, factors)):
+                    entry = (self.end_s(onward, arrival_s), end, len(seen), (*legs, onward))
+                    heapq.heappush(queue, entry)
+        return found
+
+    def _leg(self, start: str, end: str, factors: Factors, fraction: float = 0.0) -> Leg | None:
+        """None if there is no such link, or it is closed."""
+        factor = factors.get((start, end), 1.0)
+        if factor == math.inf or not self._graph.has_edge(start, end):
+            return None
+        return Leg(self._graph.adj[start][end]["link"], factor, fraction)
+
+    def _ways_off_link(self, start: RoadPosition, factors: Factors) -> list[Leg]:
+        """Drive on, or turn round. From a closed link a truck can always back out."""
+        if start.toward is None:
+            return []
+        onward = self._leg(start.node, start.toward, factors, start.fraction)
+        back = self._leg(start.toward, start.node, factors, 1 - start.fraction)
+        if onward is None and back is None:
+            link = self._graph.adj[start.node][start.toward]["link"]
+            return [Leg(link, 1.0, start.fraction, backing=True)]
+        return [leg for leg in (onward, back) if leg]

@@ -1,0 +1,220 @@
+"""The trucks through time. Each trip is a SimPy process, and each SOP's docks a resource."""
+
+import math
+from collections.abc import Generator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import simpy
+
+from controllers.commands import Command, SendTruck
+from scenarios.case import Case, Future
+from scenarios.devices import Truck
+from scenarios.events import RoadChanges, TruckBreaks
+from scenarios.roads import RoadPosition
+from simulators import tolerances
+from simulators.agenda import Agenda
+from simulators.instants import after, instant
+from simulators.state import News, TruckState
+from simulators.traffic.roadmap import Leg, RoadMap, Route
+from simulators.wording import describe
+
+Process = Generator[simpy.Event, object, None]
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficReport:
+    trucks: tuple[TruckState, ...]
+    road_factors: dict[tuple[str, str], float]
+    news: News
+    next_s: float
+    """When a truck next stops, or the roads change."""
+
+
+@dataclass
+class _Vehicle:
+    truck: Truck
+    position: RoadPosition
+    """Where the present leg began, while there is one."""
+    energy_kwh: float
+    goal: str | None = None
+    """The SOP that it is docked at, waiting at or bound for."""
+    docked: bool = False
+    broken: bool = False
+    trip: simpy.Process | None = None
+    route: Route | None = None
+    leg: tuple[Leg, float] | None = None
+    """The leg that it is driving, and when that began."""
+    told: str = field(default="", repr=False)
+    """The last thing logged of its way, which planning again need not repeat."""
+
+    @property
+    def driving_kw(self) -> float:
+        return self.truck.driving_kw if self.leg else 0.0
+
+
+class Traffic:
+    def __init__(self, case: Case, future: Future) -> None:
+        self._case, self._map = case, RoadMap(case.roads)
+        self._usual_factors = future.road_factors
+        self._factors = {link: each for link, each in future.road_factors.items() if each != 1}
+        own = (RoadChanges, TruckBreaks)
+        self._agenda = Agenda(event for event in future.events if isinstance(event, own))
+        self._time_s, self._news = 0.0, News()
+
+        self._clock = simpy.Environment()
+        self._nodes = {sop.name: sop.road_node or sop.name for sop in case.sops}
+        self._docks = {
+            sop.name: simpy.Resource(self._clock, max(sop.docks, 1)) for sop in case.sops
+        }
+        self._vehicles: dict[str, _Vehicle] = {}
+        for truck in case.trucks:
+            start = RoadPosition(self._nodes.get(truck.start_at, truck.start_at))
+            self._vehicles[truck.name] = vehicle = _Vehicle(truck, start, truck.initial_kwh)
+            if truck.start_at in self._nodes:
+                self._send(vehicle, truck.start_at)
+        self._run_until(0.0)
+
+    def step(
+        self, time_s: float, commands: Sequence[Command], truck_kw: Sequence[float] | None
+    ) -> TrafficReport:
+        """Move on to `time_s` with the trucks giving `truck_kw` until then, and obey commands."""
+        self._news = News()
+        elapsed_h, self._time_s = (time_s - self._time_s) / 3600, time_s
+        vehicles = list(self._vehicles.values())
+        for vehicle, p_kw in zip(vehicles, truck_kw or [0.0] * len(vehicles), strict=True):
+            self._drain(vehicle, (float(p_kw) + vehicle.driving_kw) * elapsed_h)
+        self._run_until(time_s)
+        for vehicle in vehicles:
+            if vehicle.driving_kw and vehicle.energy_kwh <= 0:
+                self._send(vehicle, vehicle.goal)
+
+        for event in self._agenda.due(time_s):
+            if isinstance(event, RoadChanges):
+                self._change_roads(event)
+            elif isinstance(event, TruckBreaks):
+                self._break_down(self._vehicles[event.truck])
+        for command in commands:
+            if isinstance(command, SendTruck):
+                self._obey(command)
+
+        next_s = min([self._agenda.next_s, *map(self._next_stop_s, vehicles)])
+        return TrafficReport(tuple(map(self._state, vehicles)), self._factors, self._news, next_s)
+
+    def _run_until(self, time_s: float) -> None:
+        """Unlike SimPy's own `run`, this includes what happens at `time_s` itself."""
+        while instant(self._clock.peek()) <= time_s:
+            self._clock.step()
+        if self._clock.now < time_s:
+            self._clock.run(until=time_s)
+
+    def _drain(self, vehicle: _Vehicle, used_kwh: float) -> None:
+        truck, before_kwh = vehicle.truck, vehicle.energy_kwh
+        vehicle.energy_kwh = max(before_kwh - used_kwh, 0.0)
+        empty_kwh = truck.min_kwh + tolerances.ENERGY_KWH
+        full_kwh = truck.max_kwh - tolerances.ENERGY_KWH
+        if vehicle.docked and vehicle.energy_kwh <= empty_kwh < before_kwh:
+            self._log(vehicle, "battery", "empty", cause="battery")
+        if vehicle.docked and vehicle.energy_kwh >= full_kwh > before_kwh:
+            self._log(vehicle, "battery", "full", cause="battery")
+
+    def _obey(self, command: SendTruck) -> None:
+        vehicle, sop = self._vehicles[str(command.truck)], str(command.sop)
+        if sop != vehicle.goal:
+            self._news.log(self._time_s, "command", *describe(command, self._case))
+            if vehicle.docked:
+                self._log(vehicle, "departure", f"left {vehicle.goal}")
+            self._send(vehicle, sop)
+
+    def _change_roads(self, event: RoadChanges) -> None:
+        factors = {link: event.factor * self._usual_factors.get(link, 1.0) for link in event.links}
+        self._factors = {link: x for link, x in (self._factors | factors).items() if x != 1}
+        words = {math.inf: "closed", 1.0: "clear"}
+        detail = words.get(event.factor, f"takes {event.factor:g} times as long")
+        roads = ", ".join(f"{start}>{end}" for start, end in event.links)
+        self._news.log(self._time_s, "road", roads, detail, cause="road")
+        for vehicle in self._vehicles.values():
+            at_goal = vehicle.goal and self._position(vehicle) == RoadPosition(
+                self._nodes[vehicle.goal]
+            )
+            if vehicle.goal and not at_goal:
+                self._send(vehicle, vehicle.goal)
+
+    def _break_down(self, vehicle: _Vehicle) -> None:
+        vehicle.broken = True
+        self._log(vehicle, "breakdown", "the truck stops", cause="breakdown")
+        if not vehicle.docked:
+            self._send(vehicle, None)
+
+    def _send(self, vehicle: _Vehicle, goal: str | None) -> None:
+        """End the present trip where the truck is, and begin one to `goal`."""
+        vehicle.position = self._position(vehicle)
+        if vehicle.trip and vehicle.trip.is_alive:
+            vehicle.trip.interrupt()
+        vehicle.goal, vehicle.docked = goal, False
+        vehicle.trip = vehicle.route = vehicle.leg = None
+        if goal is not None and (route := self._plan(vehicle, goal)):
+            vehicle.route = route
+            vehicle.trip = self._clock.process(self._trip(vehicle, route, goal))
+        self._run_until(self._time_s)
+
+    def _plan(self, vehicle: _Vehicle, goal: str) -> Route | None:
+        node = self._nodes[goal]
+        route = self._map.routes(vehicle.position, self._time_s, [node], self._factors).get(node)
+        if route is None:
+            self._tell(vehicle, "waiting", f"no road to {goal} is open")
+        elif route.legs and vehicle.truck.driving_kw and vehicle.energy_kwh <= 0:
+            self._tell(vehicle, "stranded", "out of energy", cause="battery")
+            return None
+        elif route.legs:
+            way = ", ".join(leg.end for leg in route.legs)
+            self._tell(
+                vehicle, "route", f"to {goal} by {way}, due {self._case.clock(route.arrival_s)}"
+            )
+        return route
+
+    def _trip(self, vehicle: _Vehicle, route: Route, goal: str) -> Process:
+        with suppress(simpy.Interrupt):
+            for leg in route.legs:
+                now_s = self._clock.now
+                vehicle.leg = leg, now_s
+                yield self._clock.timeout(self._map.end_s(leg, now_s) - now_s)
+                vehicle.position, vehicle.leg = RoadPosition(leg.end), None
+            yield from self._dock(vehicle, goal)
+
+    def _dock(self, vehicle: _Vehicle, sop: str) -> Process:
+        with self._docks[sop].request() as place:
+            if not place.triggered:
+                self._log(vehicle, "waiting", f"all docks of {sop} are taken", cause="arrival")
+            yield place
+            vehicle.docked, vehicle.told = True, ""
+            self._log(vehicle, "arrival", f"docked at {sop}", cause="arrival")
+            yield self._clock.event()  # holds the dock until the next trip interrupts this one
+
+    def _position(self, vehicle: _Vehicle) -> RoadPosition:
+        return self._map.position(*vehicle.leg, self._time_s) if vehicle.leg else vehicle.position
+
+    def _next_stop_s(self, vehicle: _Vehicle) -> float:
+        if not (vehicle.leg and vehicle.route):
+            return math.inf
+        range_s = 3600 * vehicle.energy_kwh / vehicle.driving_kw if vehicle.driving_kw else math.inf
+        stop_s = instant(min(vehicle.route.arrival_s, self._time_s + range_s))
+        return max(stop_s, after(self._time_s))
+
+    def _state(self, vehicle: _Vehicle) -> TruckState:
+        return TruckState(
+            docked_at=vehicle.goal if vehicle.docked else None,
+            destination=None if vehicle.docked else vehicle.goal,
+            position=self._position(vehicle),
+            energy_kwh=vehicle.energy_kwh,
+            driving_kw=vehicle.driving_kw,
+            broken=vehicle.broken,
+        )
+
+    def _tell(self, vehicle: _Vehicle, kind: str, detail: str, cause: str = "") -> None:
+        if detail != vehicle.told:
+            vehicle.told = detail
+            self._log(vehicle, kind, detail, cause)
+
+    def _log(self, vehicle: _Vehicle, kind: str, detail: str, cause: str = "") -> None:
+        self._news.log(self._time_s, kind, vehicle.truck.name, detail, cause=cause)
