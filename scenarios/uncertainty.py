@@ -56,7 +56,7 @@ def planning_forecast(case: Case, seed: int) -> Forecast:
     for number, members in enumerate(_cluster(samples, case.uncertainty.clusters), start=1):
         typical = {name: samples[each][members].mean(axis=0) for name, each in traits.items()}
         profiles = Profiles(centre.times_s, centre.values | typical)
-        outlooks.append(Outlook(f"outlook-{number}", float(members.mean()), profiles))
+        outlooks.append(Outlook(f"typical-{number}", float(members.mean()), profiles))
     return replace(case.forecast, outlooks=tuple(outlooks))
 
 

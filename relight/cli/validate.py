@@ -1,4 +1,4 @@
-"""relight validate"""
+"""`relight validate`"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
@@ -7,6 +7,7 @@ import typer
 
 from relight.cli import options
 from relight.cli.console import show_warnings, stdout, table, working
+from relight.results.folder import out_or_fresh
 
 if TYPE_CHECKING:
     from relight.validation import Validation
@@ -32,18 +33,18 @@ def validate(
     no_repair: NoRepair = False,
     solver: options.Solver = "auto",
     time_limit: options.TimeLimit = None,
-    stages: options.Stages = 2,
+    stages: options.Stages = None,
     seed: options.Seed = 0,
-    changes: options.Set = None,
+    overrides: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Check a plan against AC power flow. Exits with 1 if they disagree."""
     from relight import validation
-    from relight.inputs import resolve_scenario
-    from relight.results.folder import out_or_fresh
+    from relight.cli.sections import show_folder
+    from scenarios.loading import load_scenario
 
-    loaded = resolve_scenario(scenario, options.parse_pairs(changes, "--set"))
+    loaded = load_scenario(scenario, overrides=options.parse_pairs(overrides, "--set"))
     show_warnings(loaded.warnings)
     name = loaded.case.name
     with out_or_fresh(out, f"{name}-validate") as folder, working(f"Validating {name}"):
@@ -59,8 +60,8 @@ def validate(
         )
     _show_errors(result)
     _show_violations(result, loaded.case.clock)
-    stdout.print(f"\nResults: {result.folder}\n", soft_wrap=True)
-    stdout.print("Passed." if result.exact else "Failed.", style="bold", end=" ")
+    show_folder(result.folder)
+    stdout.print("\nPassed." if result.exact else "\nFailed.", style="bold", end=" ")
     stdout.print(result.verdict, soft_wrap=True)
     if not result.exact:
         raise typer.Exit(1)

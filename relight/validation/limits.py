@@ -1,12 +1,14 @@
 """The limits that a plan's set-points break under AC power flow."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from relight.validation.tolerances import TOLERANCES
 from scenarios.case import Case
+from scenarios.network import Generator, Load
 from scenarios.operating_point import OperatingPoint
+from scenarios.profiles import Floats
 from simulators.state import GridState, terminal_name
 
 
@@ -45,7 +47,8 @@ def _voltages(case: Case, point: OperatingPoint, ac: GridState) -> Iterator[Limi
 
 
 def _rating(kind: str, element: str, value: float, rating: float, unit: str) -> Limit:
-    return Limit(kind, element, value, rating, unit, TOLERANCES.rating_share * max(rating, 1.0))
+    tolerance = max(TOLERANCES.rating_share * rating, TOLERANCES.least_power_error_kw)
+    return Limit(kind, element, value, rating, unit, tolerance)
 
 
 def _currents(case: Case, point: OperatingPoint, ac: GridState) -> Iterator[Limit]:
@@ -83,10 +86,11 @@ def _dc_links(case: Case, point: OperatingPoint, ac: GridState) -> Iterator[Limi
 def _set_points(case: Case, point: OperatingPoint, ac: GridState) -> Iterator[Limit]:
     """Nothing can draw or give more than it has, nor anything at all on a dead bus."""
     network, margin_kw = case.network, TOLERANCES.power_error_kw(point)
-    for kind, elements, planned_kw, most_kw in (
+    families: tuple[tuple[str, Sequence[Load | Generator], Floats, Floats], ...] = (
         ("served load", network.loads, point.served_kw, point.demand_kw),
         ("generation", network.generators, point.generation_kw, point.available_kw),
-    ):
+    )
+    for kind, elements, planned_kw, most_kw in families:
         for element, value_kw, bound_kw in zip(elements, planned_kw, most_kw, strict=True):
             live = ac.energized[network.bus_index[element.bus]]
             yield Limit(kind, element.name, abs(value_kw), abs(bound_kw) * live, "kW", margin_kw)

@@ -18,7 +18,7 @@ def validate(
     repair: bool = True,
     solver: str = "auto",
     time_limit_s: float | None = None,
-    stages: int = 2,
+    stages: int | None = None,
     seed: int = 0,
     overrides: Mapping[str, object] | None = None,
     out: str | Path | None = None,

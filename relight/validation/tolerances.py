@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from scenarios.operating_point import OperatingPoint
+from simulators.tolerances import POWER_KW, RATING_SHARE, VOLTAGE_PU
 
 
 @dataclass(frozen=True)
@@ -13,9 +14,10 @@ class Tolerances:
     voltage_error_pu: float = 1e-5
     power_error_share: float = 1e-4
     """Of the network's demand, for errors in losses and converter power."""
-    least_power_error_kw: float = 0.01
-    voltage_limit_pu: float = 1e-4
-    rating_share: float = 1e-3
+    least_power_error_kw: float = POWER_KW
+    voltage_limit_pu: float = VOLTAGE_PU
+    """A limit counts as broken where the simulated grid's protection would act on it."""
+    rating_share: float = RATING_SHARE
 
     def power_error_kw(self, point: OperatingPoint) -> float:
         demand_kw = float(abs(point.demand_kw).sum())

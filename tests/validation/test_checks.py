@@ -1,0 +1,120 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from relight.validation import load_validation
+from relight.validation.result import TABLES, check_plan, write_validation
+from solvers.plan import CostSplit, Plan
+from tests.support.cases import exact_point, two_line_case
+
+CASE = two_line_case()
+
+
+def checked(*points, case=CASE):
+    return check_plan(case, Plan((), {}, {"expected": points}, CostSplit(0, 0, 0, 0, 0), 0.0, 0.0))
+
+
+def nudged(point, field, index, amount):
+    values = getattr(point, field).copy()
+    values[index] += amount
+    return replace(point, **{field: values})
+
+
+def rated(rating_a):
+    branches = tuple(replace(each, rating_a=rating_a) for each in CASE.network.branches)
+    return replace(CASE, network=replace(CASE.network, branches=branches))
+
+
+def test_a_point_worked_out_by_hand_is_exact():
+    result = checked(exact_point())
+
+    assert result.exact
+    assert result.max_voltage_error_pu < 1e-8
+    assert result.points.current_error_a.max() < 1e-4
+    assert result.violations.empty
+    assert result.verdict.startswith("AC power flow agrees")
+
+
+@pytest.mark.parametrize(
+    ("field", "index", "amount", "measure", "place"),
+    [
+        ("vm_pu", 3, 2e-5, "voltage_error_pu", "on bus end"),
+        ("cone_gap", 0, 2e-4, "relaxation_gap", "on branch feeder"),
+        ("cone_slack_kw", 1, 0.5, "cone_slack_kw", "on branch spur"),
+        ("branch_loss_kw", 1, 0.5, "loss_error_kw", "on branch spur"),
+        ("terminal_loss_kw", 0, 0.5, "converter_slack_kw", "converter of SOP@head"),
+        ("truck_loss_kw", 0, 0.5, "converter_slack_kw", "converter of MES"),
+        ("terminal_kvar", 1, 0.5, "forming_error_kva", "on terminal SOP@island"),
+    ],
+)
+def test_each_wrong_prediction_is_measured_and_placed(field, index, amount, measure, place):
+    result = checked(exact_point(), nudged(exact_point(start_s=900.0), field, index, amount))
+
+    assert result.points.exact.tolist() == [True, False]
+    assert not result.exact
+    assert result.points[measure][1] == pytest.approx(amount, rel=1e-2)
+    assert f"{place} at 10:15 in outlook expected" in result.verdict
+
+
+def test_a_prediction_that_is_not_a_number_fails():
+    assert not checked(nudged(exact_point(), "vm_pu", 3, math.nan)).exact
+
+
+def test_a_false_set_point_shows_although_the_optimiser_reports_no_gap():
+    result = checked(nudged(exact_point(), "generation_kw", 0, -50.0))
+
+    assert result.relaxation_gap == 0
+    assert result.points.forming_error_kva[0] == pytest.approx(50, rel=0.05)
+    assert result.violations.limit.tolist() == ["DC imbalance"]
+
+
+@pytest.mark.parametrize(("rating_a", "exact"), [(2000.0, True), (100.0, False), (math.inf, False)])
+def test_the_gap_counts_above_five_percent_of_rating_or_of_the_busiest_line(rating_a, exact):
+    point = nudged(exact_point(), "cone_gap", 1, 0.5)
+    assert checked(point, case=rated(rating_a)).exact == exact
+
+
+@pytest.mark.parametrize(
+    ("point", "case", "broken"),
+    [
+        (exact_point(forming_pu=1.055), CASE, [("high voltage", "island")]),
+        (exact_point(forming_pu=0.955), CASE, [("low voltage", "end")]),
+        (exact_point(), rated(46.0), [("current", "spur")]),
+        (exact_point(truck_kw=310.0), CASE, [("truck power", "MES")]),
+        (exact_point(served_kw=1010.0), CASE, [("served load", "town")]),
+        (
+            exact_point(),
+            replace(CASE, sops=(replace(CASE.sops[0], rating_kva=800.0),)),
+            [("converter power", "SOP@island")],
+        ),
+    ],
+)
+def test_a_true_prediction_fails_if_it_breaks_a_limit(point, case, broken):
+    result = checked(point, case=case)
+
+    assert list(zip(result.violations.limit, result.violations.element, strict=True)) == broken
+    assert not result.exact
+    assert f"It breaks one limit: {broken[0][0]} at {broken[0][1]} at 10:00" in result.verdict
+
+
+def test_set_points_without_an_ac_solution_are_a_finding():
+    impossible = replace(exact_point(start_s=900.0), served_kw=np.array([1e6]))
+    result = checked(exact_point(), impossible)
+
+    assert result.points.converged.tolist() == [True, False]
+    assert not result.exact
+    assert "no AC solution at 10:15" in result.verdict
+
+
+def test_a_stored_validation_reads_back_the_same(tmp_path):
+    result = checked(exact_point(), exact_point(start_s=900.0, forming_pu=1.055))
+    write_validation(result, tmp_path)
+    loaded = load_validation(tmp_path)
+
+    assert loaded.summary == result.summary
+    for table in TABLES:
+        stored, kept = (getattr(each, table).fillna("") for each in (loaded, result))
+        pd.testing.assert_frame_equal(stored, kept, check_dtype=False)
