@@ -17,6 +17,8 @@ class Stage:
     opens: tuple[str, ...] = ()
     """The switches that open as the stage begins."""
     closes: tuple[str, ...] = ()
+    truck_held: frozenset[str] = frozenset()
+    """The SOPs whose forming terminals have nothing but a docked truck behind them."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,20 @@ class Plan:
     @property
     def objective_usd(self) -> float:
         return self.cost_usd.total
+
+    def point_at(self, time_s: float) -> OperatingPoint:
+        """The dispatch under the first outlook. The last one holds beyond the plan's end."""
+        points = next(iter(self.points.values()))
+        return next((each for each in reversed(points) if each.start_s <= time_s), points[0])
+
+    def destinations(self, time_s: float) -> dict[str, str]:
+        """The SOP at which each truck should be, or to which it should be driving."""
+        return {
+            truck: stay.sop
+            for truck, stays in self.routes.items()
+            for stay in reversed(stays)
+            if stay.end_s > time_s
+        }
 
     @property
     def gap(self) -> float:

@@ -1,0 +1,1 @@
+"""Adapters that hand a compiled program to a solver."""

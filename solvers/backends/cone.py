@@ -1,0 +1,100 @@
+"""Continuous cone programs, on Clarabel."""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Floats
+from solvers.errors import SolverError
+from solvers.modelling.affine import ONE, Affine
+from solvers.modelling.program import Program
+
+_SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+_INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
+_NO_PARAMETERS = np.zeros(0)
+
+
+@dataclass(frozen=True)
+class ConeSolution:
+    """An optimum, with the plane that the duals put under the optimum for any other parameters.
+
+    For an infeasible program the plane is a certificate: it is positive at these parameters, and
+    positive at no parameters that are feasible.
+    """
+
+    feasible: bool
+    values: Floats
+    intercept: float
+    slopes: Floats
+
+
+class ConeProgram:
+    """A program in Clarabel's form, for any objective and parameters. Integrality is ignored."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._given = np.append(ONE, program.parameter_columns)
+        self._unknown = np.setdiff1d(np.arange(program.width), self._given, assume_unique=True)
+        zero, non_negative = program.zero_rows(), program.non_negative_rows()
+        bounds, cones = self._bound_rows(), self._cone_rows()
+        rows = sparse.vstack((zero, non_negative, bounds, cones), format="csr").tocsc()
+        self._matrix = -rows[:, self._unknown]
+        self._right_sides = rows[:, self._given]
+        self._no_quadratic = sparse.csc_array((len(self._unknown), len(self._unknown)))
+        self._cones = [
+            clarabel.ZeroConeT(zero.shape[0]),
+            clarabel.NonnegativeConeT(non_negative.shape[0] + bounds.shape[0]),
+            *[clarabel.SecondOrderConeT(4)] * (cones.shape[0] // 4),
+        ]
+
+    def solve(
+        self, objective: Affine, parameters: Floats = _NO_PARAMETERS, *, precise: bool = False
+    ) -> ConeSolution:
+        costs = self._program.dense(objective)
+        given = np.append(1.0, parameters)
+        found = self._run(costs[self._unknown], self._right_sides @ given, precise)
+        feasible = found.status in _SOLVED
+        plane = (costs[self._given] if feasible else 0.0) - np.array(found.z) @ self._right_sides
+        values = np.empty(len(costs))
+        values[self._given], values[self._unknown] = given, found.x
+        return ConeSolution(feasible, values, plane[0], plane[1:])
+
+    def _run(self, costs: Floats, right_side: Floats, precise: bool) -> clarabel.DefaultSolution:
+        """Try the quickest settings first, since most programs need no more."""
+        for attempt in range(1 if precise else 0, 3):
+            found = clarabel.DefaultSolver(
+                self._no_quadratic, costs, self._matrix, right_side, self._cones, _settings(attempt)
+            ).solve()
+            if found.status in _SOLVED + _INFEASIBLE:
+                return found
+        raise SolverError(f"Clarabel could not solve a cone program ({found.status})")
+
+    def _bound_rows(self) -> sparse.csr_array:
+        program, lower, upper = self._program, self._program.lower, self._program.upper
+        every = Affine(self._unknown.reshape(-1, 1), np.ones((len(self._unknown), 1)))
+        above, below = every - lower[self._unknown], upper[self._unknown] - every
+        return program.matrix([side[np.isfinite(side.weights).all(1)] for side in (above, below)])
+
+    def _cone_rows(self) -> sparse.csr_array:
+        """x^2 + y^2 <= u v is |(2x, 2y, u - v)| <= u + v."""
+        cones = self._program.cones()
+        sides = Affine.join([cones.u + cones.v, 2 * cones.x, 2 * cones.y, cones.u - cones.v])
+        return self._program.matrix([sides[np.arange(len(sides)).reshape(4, -1).T.ravel()]])
+
+
+def _settings(attempt: int) -> clarabel.DefaultSettings:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
+    settings.iterative_refinement_enable = attempt > 0
+    if attempt == 0:
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
+    if attempt < 2:
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-5
+        settings.reduced_tol_feas = 1e-6
+    else:
+        settings.equilibrate_enable = False
+    return settings

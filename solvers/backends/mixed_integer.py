@@ -1,0 +1,98 @@
+"""Linear and mixed-integer programs, on the solvers that OR-Tools bundles."""
+
+import math
+from datetime import timedelta
+
+import numpy as np
+from ortools.math_opt import model_pb2
+from ortools.math_opt.python import mathopt
+from scipy import sparse
+
+from solvers.errors import SolverError
+from solvers.modelling.affine import ONE, Affine
+from solvers.modelling.program import Program, Solution
+
+_NO_SOLUTION_EXISTS = (
+    mathopt.TerminationReason.INFEASIBLE,
+    mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED,
+)
+
+
+def solve_linear(
+    program: Program, objective: Affine, *, gap: float = 0.0, node_limit: int | None = None
+) -> Solution | None:
+    """Solve a program without cones on HiGHS. None means that it is infeasible."""
+    parameters = mathopt.SolveParameters(relative_gap_tolerance=gap, node_limit=node_limit)
+    return _solve(_linear_part(program, objective), mathopt.SolverType.HIGHS, parameters)
+
+
+def solve_with_scip(
+    program: Program, objective: Affine, gap: float, time_limit_s: float | None
+) -> Solution | None:
+    """Solve a whole mixed-integer cone program. None means that it is infeasible."""
+    model = _linear_part(program, objective)
+    _add_cones(model, program)
+    parameters = mathopt.SolveParameters(
+        relative_gap_tolerance=gap,
+        time_limit=None if time_limit_s is None else timedelta(seconds=time_limit_s),
+    )
+    parameters.gscip.real_params["numerics/feastol"] = 1e-8
+    return _solve(model, mathopt.SolverType.GSCIP, parameters)
+
+
+def _solve(
+    proto: model_pb2.ModelProto, solver: mathopt.SolverType, parameters: mathopt.SolveParameters
+) -> Solution | None:
+    model = mathopt.Model.from_model_proto(proto)
+    primal_only = mathopt.ModelSolveParameters(
+        dual_values_filter=mathopt.LinearConstraintFilter(filtered_items=()),
+        reduced_costs_filter=mathopt.VariableFilter(filtered_items=()),
+    )
+    result = mathopt.solve(model, solver, params=parameters, model_params=primal_only)
+    if result.termination.reason in _NO_SOLUTION_EXISTS:
+        return None
+    if not result.has_primal_feasible_solution():
+        cause = result.termination.limit or result.termination.reason
+        name = "SCIP" if solver is mathopt.SolverType.GSCIP else "HiGHS"
+        raise SolverError(f"{name} stopped without a plan ({cause.name.lower()})")
+    values = np.zeros(len(proto.variables.ids))
+    for variable, value in result.variable_values().items():
+        values[variable.id] = value
+    return Solution(values, result.objective_value(), result.best_objective_bound())
+
+
+def _linear_part(program: Program, objective: Affine) -> model_pb2.ModelProto:
+    model = model_pb2.ModelProto()
+    model.variables.ids.extend(range(program.width))
+    model.variables.lower_bounds.extend(program.lower.tolist())
+    model.variables.upper_bounds.extend(program.upper.tolist())
+    model.variables.integers.extend(program.integer.tolist())
+
+    costs = program.dense(objective)
+    model.objective.linear_coefficients.ids.extend(np.flatnonzero(costs).tolist())
+    model.objective.linear_coefficients.values.extend(costs[costs != 0].tolist())
+
+    zero, non_negative = program.zero_rows(), program.non_negative_rows()
+    entries = sparse.vstack((zero, non_negative), format="csr").tocoo()
+    constant = entries.col == ONE
+    lower = np.zeros(entries.shape[0])
+    lower[entries.row[constant]] = -entries.data[constant]
+    upper = np.where(np.arange(len(lower)) < zero.shape[0], lower, math.inf)
+    model.linear_constraints.ids.extend(range(len(lower)))
+    model.linear_constraints.lower_bounds.extend(lower.tolist())
+    model.linear_constraints.upper_bounds.extend(upper.tolist())
+    model.linear_constraint_matrix.row_ids.extend(entries.row[~constant].tolist())
+    model.linear_constraint_matrix.column_ids.extend(entries.col[~constant].tolist())
+    model.linear_constraint_matrix.coefficients.extend(entries.data[~constant].tolist())
+    return model
+
+
+def _add_cones(model: model_pb2.ModelProto, program: Program) -> None:
+    """MathOpt's SCIP takes a cone as a quadratic constraint only."""
+    for number, products in enumerate(program.cones().as_products()):
+        constraint = model.quadratic_constraints[number]
+        constraint.lower_bound, constraint.upper_bound = -math.inf, 0.0
+        for first, second, weight in sorted(products):
+            constraint.quadratic_terms.row_ids.append(first)
+            constraint.quadratic_terms.column_ids.append(second)
+            constraint.quadratic_terms.coefficients.append(weight)

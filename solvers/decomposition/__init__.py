@@ -1,0 +1,1 @@
+"""The `auto` back end: cone programs price configurations, and a search chooses among them."""

@@ -1,0 +1,111 @@
+"""Benders' method: the master proposes truck powers, and the cone programs answer with cuts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.decomposition.master import Master, Proposal
+from solvers.fleet import Legs
+
+_SAMPLES_PER_FAMILY = 4
+_NEAR = 1e-4
+_SMALLEST_GAP_USD = 1e-4
+
+
+@dataclass(frozen=True)
+class Routing:
+    """A whole route with its powers, priced in every interval and outlook. Without switching."""
+
+    cost_usd: float
+    proposal: Proposal
+    route: Legs
+
+
+def raise_bound(
+    master: Master, legs: Legs, cutoff_usd: float, tolerance: float, rounds: int
+) -> Proposal | None:
+    """A lower bound from the relaxed master and a few cone solves a round."""
+    proposal = master.propose(legs)
+    for _ in range(rounds):
+        if proposal is None or proposal.bound_usd >= cutoff_usd or master.pricer.effort.out_of_time:
+            break
+        gain_usd = sample(master, proposal.supply)
+        if gain_usd <= tolerance * abs(proposal.bound_usd):
+            break
+        proposal = master.propose(legs)
+    return proposal
+
+
+def sample(master: Master, supply: Floats) -> float:
+    """Price the points that lie farthest from those known, and return how much the cuts rose."""
+    points, nothing = master.points(supply), np.zeros(len(supply))
+    before_usd = master.worst_usd(master.lower_usd_per_h(supply), nothing)
+    requests = [
+        (master.families[intervals[0]], point)
+        for intervals in master.groups.values()
+        for point in _least_known(master, intervals, points)
+    ]
+    master.pricer.price(requests)
+    return master.worst_usd(master.lower_usd_per_h(supply), nothing) - before_usd
+
+
+def settle_route(
+    master: Master, legs: Legs, tolerance: float, rounds: int, cutoff_usd: float = math.inf
+) -> tuple[Routing | None, float]:
+    """The best whole route found, if any beats the cutoff, and a bound on all routes."""
+    best, bound_usd = None, -math.inf
+    relaxed = raise_bound(master, legs, cutoff_usd, tolerance, rounds)
+    for round_number in range(rounds):
+        if relaxed is None:
+            return None, math.inf
+        bound_usd = max(bound_usd, relaxed.bound_usd)
+        proposal: Proposal | None = relaxed
+        if relaxed.route is None and bound_usd < cutoff_usd:
+            proposal = master.propose(legs, integer=True, gap=tolerance / 2)
+        bound_usd = max(bound_usd, proposal.bound_usd) if proposal else math.inf
+        if proposal is None or proposal.route is None or bound_usd >= cutoff_usd:
+            break
+        routing = _settle_powers(master, proposal, proposal.route, tolerance)
+        if routing.cost_usd < (best.cost_usd if best else cutoff_usd):
+            best = routing
+        settled = best and best.cost_usd - bound_usd <= _allowance_usd(best.cost_usd, tolerance)
+        if settled or round_number == rounds - 1 or master.pricer.effort.out_of_time:
+            break
+        relaxed = master.propose(legs)
+    return best, bound_usd
+
+
+def _settle_powers(master: Master, proposal: Proposal, route: Legs, tolerance: float) -> Routing:
+    """With the route fixed the master is a small LP, so it pays to converge before the next MILP."""
+    proposal = raise_bound(master, route, math.inf, tolerance, rounds=4) or proposal
+    points = master.points(proposal.supply)
+    requests = [pair for row in points for pair in zip(master.families, row, strict=True)]
+    usd_per_h = np.array([price.usd_per_h for price in master.pricer.price(requests)])
+    cost_usd = master.worst_usd(usd_per_h.reshape(points.shape[:2]), proposal.trucks_usd)
+    return Routing(cost_usd, proposal, route)
+
+
+def _allowance_usd(cost_usd: float, tolerance: float) -> float:
+    return max(tolerance * abs(cost_usd), _SMALLEST_GAP_USD)
+
+
+def _least_known(master: Master, intervals: list[int], points: Floats) -> list[Floats]:
+    """Distance is in per-unit power, weighted by how long and how likely a point is."""
+    grid, horizon = master.problem.grid, master.problem.horizon
+    count = len(grid.profiles)
+    power = sum(np.bincount(each.profile, each.p, count) for each in (grid.loads, grid.generators))
+    scale = np.append(power, np.ones(len(grid.links)))
+    candidates = points[:, intervals].reshape(-1, len(scale))
+    weights = np.outer(horizon.probabilities, horizon.hours[intervals]).ravel() + 1e-9
+
+    def distances(to: Floats) -> Floats:
+        return np.asarray((np.abs(candidates[:, None] - to) @ scale).min(axis=1, initial=1e6))
+
+    distance = distances(master.pricer.visited(master.families[intervals[0]]))
+    chosen = []
+    while len(chosen) < _SAMPLES_PER_FAMILY and distance.max() > _NEAR * 1e-3:
+        chosen.append(candidates[np.argmax(weights * distance)])
+        distance = np.minimum(distance, distances(chosen[-1][None]))
+    return chosen

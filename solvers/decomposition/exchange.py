@@ -1,0 +1,162 @@
+"""Local search by branch exchange: bring in one gate or forming terminal, and drop another."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.arrays import Bools, Floats
+from solvers.configurations import DARK, Family, Forest, spread, tighten, with_needed_roots
+from solvers.decomposition.pricing import Pricer
+from solvers.decomposition.summary_points import summary_points
+from solvers.grid import Grid
+from solvers.problem import Problem, Schedule
+
+Move = tuple[int, ...]
+"""The decisions to flip."""
+
+_BANDS = (0.1, 0.45, 1.0)
+_LEAST_GAIN = 1e-5
+
+
+class Exchange:
+    """Judges stages at a few summary points, with the trucks' supply held as it is."""
+
+    def __init__(self, problem: Problem, pricer: Pricer, starts: tuple[int, ...], supply: Floats):
+        self._problem, self._pricer = problem, pricer
+        spans = Schedule(starts, ()).spans(len(problem.horizon))
+        self._movable = [problem.options(start).undecided for start in starts]
+        self._summaries = [summary_points(problem, span, supply, _BANDS) for span in spans]
+
+    def improve(self, schedule: Schedule) -> Schedule:
+        """First try only the nearest exchanges, and all of them once those give no more."""
+        for thorough in (False, True):
+            while not self._pricer.effort.spent:
+                before = schedule
+                for stage in range(len(schedule.starts)):
+                    schedule = self._sweep(schedule, stage, thorough)
+                if schedule is before:
+                    break
+        return schedule
+
+    def best_stages(self, schedule: Schedule, other: Schedule) -> Schedule:
+        """The schedule, with each stage taken from the other where that is better."""
+        for stage, decisions in enumerate(other.decisions):
+            candidate = schedule.with_stage(stage, decisions)
+            if (
+                self._problem.is_timely(candidate)
+                and self._is_promising(schedule, stage, candidate)
+                and self._is_better(schedule, candidate)
+            ):
+                schedule = candidate
+        return schedule
+
+    def cost_usd(self, schedule: Schedule) -> float:
+        stages_usd = (self._stage_usd(*each) for each in enumerate(schedule.decisions))
+        return sum(stages_usd) + self._problem.schedule_switching_usd(schedule)
+
+    def _sweep(self, schedule: Schedule, stage: int, thorough: bool) -> Schedule:
+        grid, movable = self._problem.grid, self._movable[stage]
+        for decision in np.flatnonzero(movable[: grid.rooted.start]).tolist():
+            for moves in _moves_along(grid, schedule, stage, decision, movable):
+                better = self._walk(schedule, stage, moves, thorough)
+                if better is not schedule:
+                    schedule = better
+                    break
+        return schedule
+
+    def _walk(self, schedule: Schedule, stage: int, moves: list[Move], thorough: bool) -> Schedule:
+        """Each move shifts more load than the one before, so a loss usually ends the walk."""
+        best = schedule
+        for move in moves:
+            if self._pricer.effort.spent:
+                break
+            candidates = list(self._applied(schedule, stage, move))
+            if candidates and not self._is_promising(best, stage, candidates[0]):
+                if thorough:
+                    continue
+                break
+            for candidate in candidates:
+                if self._is_better(best, candidate):
+                    best = candidate
+        return best
+
+    def _applied(self, schedule: Schedule, stage: int, move: Move) -> Iterator[Schedule]:
+        """The move in its own stage, and then in all where it fits, which may save switching."""
+        grid, flips = self._problem.grid, list(move)
+        moved = {
+            other: flipped
+            for other, decisions in enumerate(schedule.decisions)
+            if self._movable[other][flips].all()
+            and (decisions[flips] == schedule.decisions[stage][flips]).all()
+            and (flipped := _flipped(grid, decisions, move)) is not None
+        }
+        if stage not in moved:
+            return
+        candidates = [schedule.with_stage(stage, moved[stage])]
+        if len(moved) > 1:
+            every = (moved.get(other, each) for other, each in enumerate(schedule.decisions))
+            candidates.append(Schedule(schedule.starts, tuple(every)))
+        yield from filter(self._problem.is_timely, candidates)
+
+    def _is_promising(self, schedule: Schedule, stage: int, candidate: Schedule) -> bool:
+        """Whether the stage runs cheaper, or dearer by less than switching could make up for."""
+        grid, old, new = self._problem.grid, schedule.decisions[stage], candidate.decisions[stage]
+        switching_usd = 2 * grid.gates.operation_usd[(old != new)[grid.closed]].sum()
+        limit_usd = self._stage_usd(stage, old) * (1 + _LEAST_GAIN) + switching_usd
+        return self._stage_usd(stage, new, limit_usd) <= limit_usd
+
+    def _is_better(self, schedule: Schedule, candidate: Schedule) -> bool:
+        return self.cost_usd(candidate) < self.cost_usd(schedule) * (1 - _LEAST_GAIN)
+
+    def _stage_usd(self, stage: int, decisions: Bools, limit_usd: float = np.inf) -> float:
+        """Stops early, with a lower bound, once the cuts show that the limit is passed."""
+        family, (points, hours) = Family.only(decisions), self._summaries[stage]
+        total_usd = 0.0
+        for band, point in enumerate(points):
+            if np.isfinite(limit_usd):
+                rest_usd = self._pricer.lower_usd_per_h(family, points[band:]) @ hours[band:]
+                if total_usd + rest_usd > limit_usd:
+                    return float(total_usd + rest_usd)
+            total_usd += hours[band] * self._pricer.price([(family, point)])[0].usd_per_h
+        return float(total_usd)
+
+
+def _moves_along(
+    grid: Grid, schedule: Schedule, stage: int, decision: int, movable: Bools
+) -> list[list[Move]]:
+    """The moves that flip a decision, as a list for each side of the loop that it would close."""
+    decisions, is_gate = schedule.decisions[stage], decision < grid.closed.stop
+    forest = spread(grid, Family.only(decisions))
+    if is_gate:
+        ends = [grid.gates.start[decision], grid.gates.end[decision]]
+    else:
+        ends = [grid.terminals.region[decision - grid.forming.start]]
+    if decisions[decision]:
+        worth_undoing = is_gate and not grid.gates.closed[decision]
+        return [[(decision,)]] if worth_undoing else []
+    if any(forest.feed[region] == DARK for region in ends):
+        return [[(decision,)]]
+    paths = [_path_to_source(grid, forest, region) for region in ends]
+    shared = set(paths[0]).intersection(paths[-1]) if is_gate else set()
+    return [
+        [(decision, other) for other in path if other not in shared and movable[other]]
+        for path in paths
+    ]
+
+
+def _path_to_source(grid: Grid, forest: Forest, region: int) -> list[int]:
+    path = []
+    while (feed := int(forest.feed[region])) >= 0:
+        path.append(feed)
+        if feed >= grid.closed.stop:
+            break
+        region = grid.gates.start[feed] + grid.gates.end[feed] - region
+    return path
+
+
+def _flipped(grid: Grid, decisions: Bools, move: Move) -> Bools | None:
+    changed = decisions.copy()
+    changed[list(move)] ^= True
+    valid = with_needed_roots(grid, changed, decisions[grid.rooted])
+    whole = (valid[list(move)] == changed[list(move)]).all()
+    return valid if whole and tighten(grid, Family.only(valid)) else None

@@ -1,0 +1,98 @@
+"""The best plan so far, and the heuristics that improve it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.arrays import Bools, Floats
+from solvers.configurations import grow
+from solvers.decomposition.benders import Routing, settle_route
+from solvers.decomposition.exchange import Exchange
+from solvers.decomposition.master import Master
+from solvers.decomposition.pricing import Pricer
+from solvers.problem import Problem, Schedule
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, pricer: Pricer, tolerance: float, rounds: int) -> None:
+        self.problem, self.pricer = problem, pricer
+        self._tolerance, self._rounds = tolerance, rounds
+        self.cost_usd = math.inf
+        self.best: tuple[Schedule, Routing] | None = None
+        self._bounds_usd: dict[tuple[object, ...], float] = {}
+
+    def offer(self, schedule: Schedule) -> float:
+        """Route the trucks for a schedule, keep it if it is the best, and return its lower bound."""
+        if schedule.key not in self._bounds_usd:
+            timely = self.problem.is_timely(schedule)
+            self._bounds_usd[schedule.key] = self._route(schedule) if timely else math.inf
+        return self._bounds_usd[schedule.key]
+
+    def improve(self) -> None:
+        """Alternate between the stages' configurations and what is tied to the trucks and times."""
+        while self.best is not None and not self.pricer.effort.spent:
+            before_usd, (schedule, routing) = self.cost_usd, self.best
+            exchange = Exchange(self.problem, self.pricer, schedule.starts, routing.proposal.supply)
+            self.offer(exchange.improve(schedule))
+            for neighbours in (self._other_roots, self._other_starts):
+                for candidate in neighbours(self.best[0], self.best[1].proposal.supply):
+                    if not self.pricer.effort.spent:
+                        self.offer(candidate)
+            if self.cost_usd >= before_usd * (1 - self._tolerance):
+                break
+
+    def _route(self, schedule: Schedule) -> float:
+        problem = self.problem
+        switching_usd = problem.schedule_switching_usd(schedule)
+        master = Master(problem, self.pricer, schedule.by_interval(len(problem.horizon)))
+        if self.best is not None:
+            master.remember(self.best[1].proposal.supply)
+        routing, bound_usd = settle_route(
+            master, problem.legs, self._tolerance, self._rounds, self.cost_usd - switching_usd
+        )
+        if routing is not None:
+            self.cost_usd, self.best = routing.cost_usd + switching_usd, (schedule, routing)
+        return bound_usd + switching_usd
+
+    def _other_roots(self, schedule: Schedule, _: Floats) -> Iterator[Schedule]:
+        """Have a truck hold up one more link, another link instead, or one fewer."""
+        grid, reachable = self.problem.grid, self.problem.reachable
+        for stage, span in enumerate(schedule.spans(len(reachable))):
+            rooted = schedule.decisions[stage][grid.rooted]
+            for link, only in enumerate(np.eye(len(grid.links), dtype=bool)):
+                arrival = span.start + int(reachable[span, link].argmax())
+                if not reachable[arrival, link] or (
+                    stage == 0 and (arrival > 0 or self.problem.first_stage_idle)
+                ):
+                    continue
+                for roots in (rooted ^ only, only):
+                    decisions = self._regrown(schedule, stage, arrival, roots)
+                    if (decisions[grid.rooted] != rooted).any():
+                        yield schedule.with_stage(stage, decisions).with_start(stage, arrival)
+
+    def _regrown(self, schedule: Schedule, stage: int, start: int, roots: Bools) -> Bools:
+        grid, present = self.problem.grid, schedule.decisions[stage]
+        family = self.problem.options(start)
+        family.upper[grid.rooted] = roots
+        preference = present.astype(float)
+        preference[grid.rooted] = -1.0
+        return grow(grid, family, preference, present[grid.closed])
+
+    def _other_starts(self, schedule: Schedule, supply: Floats) -> Iterator[Schedule]:
+        """Move each stage's start to where the cuts say that the change pays most."""
+        horizon = self.problem.horizon
+        points = np.concatenate((horizon.levels, supply), axis=-1)
+        families, spans = schedule.by_interval(len(horizon)), schedule.spans(len(horizon))
+        for stage in range(1, len(spans)):
+            before, after = (
+                horizon.probabilities @ self.pricer.lower_usd_per_h(families[span.start], points)
+                for span in spans[stage - 1 : stage + 1]
+            )
+            waiting_usd = np.cumsum((before - after) * horizon.hours)
+            options = [
+                schedule.with_start(stage, start)
+                for start in range(spans[stage - 1].start + 1, spans[stage].stop)
+            ]
+            timely = filter(self.problem.is_timely, options)
+            yield min(timely, key=lambda each: waiting_usd[each.starts[stage] - 1])

@@ -1,0 +1,155 @@
+"""DistFlow with its cone relaxation, (11). v and l are squared voltage and current."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.areas import Area
+from solvers.arrays import Ints
+from solvers.formulation.topology import Topology
+from solvers.grid import Grid
+from solvers.modelling.affine import Affine
+from solvers.modelling.program import Program
+
+
+@dataclass(frozen=True)
+class Flows:
+    """On the series impedance of an area's branches. P and Q are taken at its start."""
+
+    branch: Ints
+    p: Affine
+    q: Affine
+    l: Affine  # noqa: E741
+    start_v: Affine
+    """Behind the transformer ratio, and 0 while the branch is open."""
+    end_v: Affine
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Power taken out of the grid at some buses."""
+
+    bus: Ints
+    p: Affine
+    q: Affine
+
+
+def add_voltages(program: Program, grid: Grid, topology: Topology, area: Area) -> Affine:
+    """(11l): Vmin^2 E <= v <= Vmax^2 E. The result has an entry for every bus of the grid."""
+    buses, live = grid.buses, topology.live[grid.region[area.buses]]
+    v = program.variables(len(live))
+    program.between(buses.min_v2[area.buses] * live, v, buses.max_v2[area.buses] * live)
+    return Affine.of(buses.is_substation * buses.max_v2).replaced(area.buses, v)
+
+
+def add_flows(program: Program, grid: Grid, topology: Topology, area: Area, v: Affine) -> Flows:
+    lines, branch = grid.branches, np.flatnonzero(area.branches)
+    gates = np.flatnonzero(
+        topology.family.undecided[grid.closed] & area.branches[grid.gates.branch]
+    )
+    switched = np.searchsorted(branch, grid.gates.branch[gates])
+    conducts = topology.conducts[gates]
+    start_v, end_v = (
+        v[ends].replaced(
+            switched, add_switched_voltage(program, grid, topology, ends[switched], v, conducts)
+        )
+        for ends in (lines.start[branch], lines.end[branch])
+    )
+    flows = Flows(
+        branch,
+        p=program.variables(len(branch)),
+        q=program.variables(len(branch)),
+        l=program.variables(len(branch)),
+        start_v=start_v / lines.ratio2[branch],
+        end_v=end_v,
+    )
+    in_use = topology.live[grid.region[lines.start[branch]]].replaced(switched, conducts)
+    add_voltage_drop(program, grid, flows)
+    add_current_limits(program, grid, flows, in_use)
+    add_current_cone(program, flows)
+    return flows
+
+
+def add_switched_voltage(
+    program: Program, grid: Grid, topology: Topology, bus: Ints, v: Affine, conducts: Affine
+) -> Affine:
+    """(11e), (11f), (11h), (11i): the voltage that a gate's branch sees at one end, v y.
+
+    With it, an open branch obeys the same equations as a closed one, with everything at 0. This
+    is the convex hull of the two states, so it needs no big M.
+    """
+    low, high = grid.buses.min_v2[bus], grid.buses.max_v2[bus]
+    idle = topology.live[grid.region[bus]] - conducts
+    varies = ~grid.buses.is_substation[bus]
+    seen = program.variables(int(varies.sum()))
+    program.between((low * conducts)[varies], seen, (high * conducts)[varies])
+    program.between((low * idle)[varies], v[bus[varies]] - seen, (high * idle)[varies])
+    return (high * conducts).replaced(varies, seen)
+
+
+def add_voltage_drop(program: Program, grid: Grid, flows: Flows) -> None:
+    """(11g): v_j = v_i - 2 (r P + x Q) + (r^2 + x^2) l."""
+    z = grid.branches.impedance[flows.branch]
+    drop = 2 * (z.real * flows.p + z.imag * flows.q) - np.abs(z) ** 2 * flows.l
+    program.equal(flows.end_v, flows.start_v - drop)
+
+
+def add_current_limits(program: Program, grid: Grid, flows: Flows, in_use: Affine) -> None:
+    """(11j), (11k): l <= Imax^2, at both ends where charging or a ratio makes them differ."""
+    lines, branch = grid.branches, flows.branch
+    at_start, at_end = end_currents(grid, flows)
+    differ = ((lines.start_shunt != 0) | (lines.end_shunt != 0) | (lines.ratio2 != 1))[branch]
+    program.at_most(at_start / lines.max_i2[branch], in_use)
+    program.at_most((at_end / lines.max_i2[branch])[differ], in_use[differ])
+
+
+def add_current_cone(program: Program, flows: Flows) -> None:
+    """(11m): P^2 + Q^2 <= v l, which AC power flow meets with equality."""
+    program.cone(flows.p, flows.q, flows.l, flows.start_v)
+
+
+def add_power_balance(program: Program, area: Area, draws: list[Draws]) -> None:
+    """(11a)-(11d): at each bus, all that is drawn sums to 0."""
+    count = int(area.buses.sum())
+    row = np.where(area.buses, area.buses.cumsum() - 1, -1)
+    program.equal(sum(each.p.sum_by(row[each.bus], count) for each in draws), 0)
+    program.equal(sum(each.q.sum_by(row[each.bus], count) for each in draws), 0)
+
+
+def branch_draws(grid: Grid, area: Area, flows: Flows, v: Affine) -> list[Draws]:
+    """What branches take at their ends, whether they conduct or hang open from one end."""
+    lines, branch = grid.branches, flows.branch
+    z, start, end = lines.impedance[branch], lines.start[branch], lines.end[branch]
+    draws = [
+        Draws(start, flows.p, flows.q),
+        Draws(end, z.real * flows.l - flows.p, z.imag * flows.l - flows.q),
+    ]
+    if lines.start_shunt.any() or lines.end_shunt.any():
+        draws += [
+            admittance_draws(start, lines.start_shunt[branch], flows.start_v),
+            admittance_draws(end, lines.end_shunt[branch], flows.end_v),
+        ]
+        for ends, stub, seen in (
+            (lines.start, grid.start_stub, flows.start_v * lines.ratio2[branch]),
+            (lines.end, grid.end_stub, flows.end_v),
+        ):
+            hangs = (stub != 0) & area.buses[ends]
+            while_open = v[ends] - seen.sum_by(branch, len(ends))
+            draws.append(admittance_draws(ends[hangs], stub[hangs], while_open[hangs]))
+    return draws
+
+
+def admittance_draws(bus: Ints, admittance: np.ndarray, v: Affine) -> Draws:
+    return Draws(bus, admittance.real * v, -admittance.imag * v)
+
+
+def end_currents(grid: Grid, flows: Flows) -> tuple[Affine, Affine]:
+    """The squared current at a branch's start and end: |I + y V|^2, which is linear in l, P, Q, v."""
+    lines, branch = grid.branches, flows.branch
+    z, first, second = lines.impedance[branch], lines.start_shunt[branch], lines.end_shunt[branch]
+    end_p, end_q = flows.p - z.real * flows.l, flows.q - z.imag * flows.l
+    at_start = np.abs(first) ** 2 * flows.start_v + 2 * (
+        first.real * flows.p - first.imag * flows.q
+    )
+    at_end = np.abs(second) ** 2 * flows.end_v - 2 * (second.real * end_p - second.imag * end_q)
+    return (flows.l + at_start) / lines.ratio2[branch], flows.l + at_end

@@ -1,0 +1,85 @@
+"""Stages, their start times and the switching between them, (8) and (9e)."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from solvers.arrays import Bools
+from solvers.formulation.topology import Topology
+from solvers.grid import Grid
+from solvers.modelling.affine import Affine
+from solvers.modelling.program import Program
+from solvers.problem import Problem
+
+
+def add_stage_starts(program: Program, problem: Problem) -> list[Affine]:
+    """(8a): for each stage, whether it has begun by each interval. K is the difference of two.
+
+    Stages are half-open and last at least one interval. A plan that needs fewer repeats one.
+    """
+    intervals, stages = np.arange(len(problem.horizon)), problem.stages
+    begun = [Affine.of(np.ones(len(intervals)))]
+    for stage in range(1, stages):
+        latest = len(intervals) - (stages - stage)
+        begun.append(program.shares(intervals >= latest, intervals >= stage, integer=True))
+        program.at_most(begun[-1][:-1], begun[-1][1:])
+        program.at_most(begun[-1][1:], begun[-2][:-1])
+    return begun
+
+
+def add_topology_in_force(
+    program: Program, problem: Problem, stages: list[Topology], begun: list[Affine], interval: int
+) -> Topology:
+    """The configuration of the stage that an interval belongs to.
+
+    This takes the place of the M (1 - K) terms in (10h) to (13).
+    """
+    if interval == 0 or len(stages) == 1:
+        return stages[0]
+    if interval == len(problem.horizon) - 1:
+        return stages[-1]
+    belongs = [first[interval] - second[interval] for first, second in pairwise(begun)]
+    belongs.append(begun[-1][interval])
+
+    def in_force(by_stage: list[Affine]) -> Affine:
+        value = program.variables(len(by_stage[0]), 0, 1)
+        for share, stage_value in zip(belongs, by_stage, strict=True):
+            program.between(share - 1, value - stage_value, 1 - share)
+        return value
+
+    widest = stages[-1]
+    return Topology(
+        widest.family,
+        widest.may_live,
+        in_force([stage.decisions for stage in stages]),
+        widest.live.replaced(
+            widest.live.varies, in_force([s.live[widest.live.varies] for s in stages])
+        ),
+        in_force([stage.conducts for stage in stages]),
+    )
+
+
+def add_switching(
+    program: Program, problem: Problem, stages: list[Topology], begun: list[Affine]
+) -> Affine:
+    """(8b), (9e): each change waits for its gate's operating time. Returns the switching cost.
+
+    The time runs from the gate's own last change, since orders are carried out side by side.
+    """
+    grid, durations_s = problem.grid, np.diff(problem.horizon.edges_s)
+    starts_s = [(durations_s * (1 - each)).sum() for each in begun]
+    states = [Affine.of(grid.gates.closed), *(stage.decisions[grid.closed] for stage in stages)]
+    changes = [program.variables(len(grid.gates), 0, 1) for _ in stages]
+    for change, (before, after), start_s in zip(changes, pairwise(states), starts_s, strict=True):
+        program.between(-change, after - before, change)
+        program.at_most(problem.lead_s * change, start_s)
+    for first, second in combinations(range(len(stages)), 2):
+        both = changes[first] + changes[second] - 1
+        program.at_most(problem.operating_s * both, starts_s[second] - starts_s[first])
+    return Affine.join([grid.gates.operation_usd * change for change in changes]).sum()
+
+
+def switching_usd(grid: Grid, closed_before: Bools, closed: Affine) -> Affine:
+    """(9e) from a known state, where it is linear."""
+    direction = np.where(closed_before, -1.0, 1.0)
+    return (grid.gates.operation_usd * direction * (closed - closed_before)).sum()

@@ -1,0 +1,111 @@
+"""Mobile energy storage, (3)-(5). Power is in per unit and energy in per-unit hours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints
+from solvers.fleet import Legs
+from solvers.grid import Grid
+from solvers.horizon import Horizon
+from solvers.modelling.affine import Affine, Operand
+from solvers.modelling.program import Program
+
+
+@dataclass(frozen=True)
+class Batteries:
+    """The trucks' use under one outlook. Powers have an entry for each docked leg."""
+
+    discharge: Affine
+    charge: Affine
+    loss: Affine
+    energy_after: Affine
+    """At the end of each leg."""
+    supply: Affine
+    """Into the DC links, by interval and then link."""
+    usd: Affine
+
+
+def add_routes(
+    program: Program, grid: Grid, horizon: Horizon, legs: Legs, rooted: Operand, *, integer: bool
+) -> Affine:
+    """(5), (13): whether each leg is taken. `rooted` runs by interval and then link."""
+    taken = program.variables(len(legs), 0, 1, integer=integer)
+    _add_continuity(program, grid, horizon, legs, taken, taken, np.ones(len(grid.situation.trucks)))
+    docked = _by_interval_and_link(grid, horizon, legs, taken[legs.docked])
+    docks = np.tile([sop.docks for sop in grid.links], len(horizon))
+    program.between(rooted, docked, docks)
+    return taken
+
+
+def add_batteries(
+    program: Program, grid: Grid, horizon: Horizon, legs: Legs, taken: Affine
+) -> Batteries:
+    """(3), (4), and the trucks' part of (9d)."""
+    trucks, docked = [state.truck for state in grid.situation.trucks], legs.docked
+    rating = np.array([each.power_kw for each in trucks])[legs.truck[docked]] / grid.base_kva
+    discharge, charge = (program.variables(int(docked.sum()), lower=0) for _ in range(2))
+    program.at_most(discharge + charge, rating * taken[docked])
+    loss = np.array([each.loss for each in trucks])[legs.truck[docked]] * (discharge + charge)
+
+    hours = horizon.hours[legs.departs[docked]]
+    driving = driving_kwh(grid, legs) / grid.base_kva * taken
+    used = driving.replaced(docked, hours * (discharge - charge))
+    energy_after = add_stored_energy(program, grid, horizon, legs, taken, used)
+    supply = _by_interval_and_link(grid, horizon, legs, discharge - charge - loss)
+    usd = grid.loss_usd_per_h * ((hours * loss).sum() + driving.sum())
+    return Batteries(discharge, charge, loss, energy_after, supply, usd)
+
+
+def add_stored_energy(
+    program: Program, grid: Grid, horizon: Horizon, legs: Legs, taken: Affine, used: Affine
+) -> Affine:
+    """(4c), (4e): the energy above the minimum travels along the legs, with the truck.
+
+    One state of charge per interval would let a relaxed truck, half here and half there, pass
+    energy from one SOP to the other.
+    """
+    states = grid.situation.trucks
+    initial = np.array([max(each.energy_kwh - each.truck.min_kwh, 0.0) for each in states])
+    room = np.maximum([each.truck.max_kwh - each.truck.min_kwh for each in states], initial)
+    full = room[legs.truck] / grid.base_kva * taken
+    after = program.variables(len(legs), lower=0)
+    before = after + used
+    program.at_most(before, full)
+    program.at_most(after[legs.docked], full[legs.docked])
+    program.at_most(0, before[legs.docked])
+    _add_continuity(program, grid, horizon, legs, before, after, initial / grid.base_kva)
+    return after
+
+
+def driving_kwh(grid: Grid, legs: Legs) -> Floats:
+    driving_kw = np.array([each.truck.driving_kw for each in grid.situation.trucks], dtype=float)
+    return np.asarray(driving_kw[legs.truck] * legs.driving_h)
+
+
+def _add_continuity(
+    program: Program,
+    grid: Grid,
+    horizon: Horizon,
+    legs: Legs,
+    leaving: Affine,
+    arriving: Affine,
+    initial: Floats,
+) -> None:
+    """What arrives at a place and time leaves from there, beginning with `initial` at edge 0."""
+
+    def node(place: Ints, edge: Ints) -> Ints:
+        return (legs.truck * len(horizon) + edge) * (len(grid.links) + 1) + place + 1
+
+    nodes, first, source = np.unique(
+        node(legs.origin, legs.departs), return_index=True, return_inverse=True
+    )
+    sink = np.searchsorted(nodes, node(legs.target, legs.arrives))
+    sink[legs.arrives == len(horizon)] = -1
+    given = initial[legs.truck[first]] * (legs.departs[first] == 0)
+    program.equal(leaving.sum_by(source, len(nodes)), arriving.sum_by(sink, len(nodes)) + given)
+
+
+def _by_interval_and_link(grid: Grid, horizon: Horizon, legs: Legs, docked: Affine) -> Affine:
+    slot = legs.departs * len(grid.links) + legs.origin
+    return docked.sum_by(slot[legs.docked], len(horizon) * len(grid.links))

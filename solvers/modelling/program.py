@@ -1,0 +1,158 @@
+"""A mixed-integer cone program, as the formulation writes it and as the back ends read it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Bools, Floats, Ints
+from solvers.modelling.affine import ONE, Affine, Operand
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Cones:
+    """x^2 + y^2 <= u v, with u and v not negative. Every entry is a single term."""
+
+    x: Affine
+    y: Affine
+    u: Affine
+    v: Affine
+
+    def as_products(self) -> Iterator[list[tuple[int, int, float]]]:
+        """Each cone as (column, column, weight) products whose sum is at most 0."""
+        for row in range(len(self.x)):
+            yield [
+                _product(self.x[row], self.x[row]),
+                _product(self.y[row], self.y[row]),
+                _product(self.u[row], -self.v[row]),
+            ]
+
+
+def _product(left: Affine, right: Affine) -> tuple[int, int, float]:
+    left, right = left.sum(), right.sum()
+    first, second = sorted((left.columns.item(), right.columns.item()))
+    return first, second, left.weights.item() * right.weights.item()
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Floats
+    """By column, for `Affine.value`."""
+    objective: float
+    bound: float
+    """No solution has a lower objective."""
+
+
+class Program:
+    def __init__(self) -> None:
+        self._lower: list[Floats] = [np.ones(1)]
+        self._upper: list[Floats] = [np.ones(1)]
+        self._integer: list[Bools] = [np.zeros(1, dtype=bool)]
+        self._zero: list[Affine] = []
+        self._non_negative: list[Affine] = []
+        self._cones: list[Cones] = []
+        self.width = 1
+        self.parameter_columns: Ints = np.zeros(0, dtype=np.intp)
+
+    def variables(
+        self,
+        count: int,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
+        *,
+        integer: bool = False,
+    ) -> Affine:
+        self._lower.append(np.full(count, lower, dtype=float))
+        self._upper.append(np.full(count, upper, dtype=float))
+        self._integer.append(np.full(count, integer))
+        self.width += count
+        columns = np.arange(self.width - count, self.width).reshape(-1, 1)
+        return Affine(columns, np.ones((count, 1)))
+
+    def shares(self, lower: Bools, upper: Bools, *, integer: bool = False) -> Affine:
+        """Values from 0 to 1: constants where the bounds agree, and variables elsewhere."""
+        free = upper & ~lower
+        variables = self.variables(int(free.sum()), 0, 1, integer=integer)
+        return Affine.of(lower).replaced(free, variables)
+
+    def parameters(self, count: int) -> Affine:
+        """Inputs that get their values only when the program is solved."""
+        inputs = self.variables(count)
+        self.parameter_columns = np.append(self.parameter_columns, inputs.columns)
+        return inputs
+
+    def equal(self, left: Operand, right: Operand) -> None:
+        self._zero.append(Affine.of(left) - right)
+
+    def at_most(self, left: Operand, right: Operand) -> None:
+        self._non_negative.append(Affine.of(right) - left)
+
+    def between(self, lower: Operand, value: Affine, upper: Operand) -> None:
+        self.at_most(lower, value)
+        self.at_most(value, upper)
+
+    def cone(self, x: Affine, y: Affine, u: Affine, v: Affine) -> None:
+        self._cones.append(Cones(x, y, u, v))
+
+    @property
+    def lower(self) -> Floats:
+        return np.concatenate(self._lower)
+
+    @property
+    def upper(self) -> Floats:
+        return np.concatenate(self._upper)
+
+    @property
+    def integer(self) -> Bools:
+        return np.concatenate(self._integer)
+
+    def zero_rows(self) -> sparse.csr_array:
+        """Rows whose product with the columns' values must be 0."""
+        rows = self.matrix(self._zero)
+        return rows[_has_unknowns(rows) | (np.abs(_constants(rows)) > _ROUNDING)]
+
+    def non_negative_rows(self) -> sparse.csr_array:
+        rows = self.matrix(self._non_negative)
+        return rows[_has_unknowns(rows) | (_constants(rows) < -_ROUNDING)]
+
+    def cones(self) -> Cones:
+        return Cones(
+            *(Affine.join([getattr(each, side) for each in self._cones]) for side in "xyuv")
+        )
+
+    def matrix(self, parts: Sequence[Affine]) -> sparse.csr_array:
+        """The parts' entries as rows."""
+        if not parts:
+            return sparse.csr_array((0, self.width))
+        widths = np.repeat([part.columns.shape[1] for part in parts], [len(part) for part in parts])
+        rows = sparse.csr_array(
+            (
+                np.concatenate([part.weights.ravel() for part in parts]),
+                np.concatenate([part.columns.ravel() for part in parts]),
+                np.concatenate(([0], widths.cumsum())),
+            ),
+            shape=(len(widths), self.width),
+        )
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        return rows
+
+    def dense(self, scalar: Affine) -> Floats:
+        """A one-entry expression as a weight for each column."""
+        summed = np.bincount(scalar.columns.ravel(), scalar.weights.ravel(), minlength=self.width)
+        return summed.astype(float)
+
+
+def _constants(rows: sparse.csr_array) -> Floats:
+    unit = np.zeros(rows.shape[1])
+    unit[ONE] = 1.0
+    constants: Floats = rows @ unit
+    return constants
+
+
+def _has_unknowns(rows: sparse.csr_array) -> Bools:
+    found: Bools = np.diff(rows.indptr) > (_constants(rows) != 0)
+    return found

@@ -1,0 +1,132 @@
+"""The upper level: a plan for the rest of the outage."""
+
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from scenarios.case import Case
+from scenarios.profiles import Forecast, Profiles
+from solvers.decomposition.pricing import Pricer
+from solvers.decomposition.search import first_schedule, search
+from solvers.dispatch import Dispatcher
+from solvers.effort import Effort
+from solvers.fleet import Legs
+from solvers.grid import Grid
+from solvers.horizon import Horizon
+from solvers.plan import Plan, Stage, Stay
+from solvers.problem import Answer, Problem, Schedule
+from solvers.settings import PlanSettings
+from solvers.situation import Situation
+from solvers.whole_model import solve_whole_model
+
+
+def plan_restoration(
+    case: Case,
+    forecast: Forecast,
+    settings: PlanSettings = PlanSettings(),  # noqa: B008
+    situation: Situation | None = None,
+    *,
+    deadline_s: float | None = None,
+) -> Plan:
+    """Plan from a situation, which by default is the moment after the faults were isolated.
+
+    A deadline cuts the search short like a time limit, but does not invite it to use the time.
+    """
+    limits_s = [each for each in (settings.time_limit_s, deadline_s) if each is not None]
+    effort = Effort(min(limits_s, default=None))
+    grid = Grid(case, situation or Situation.at_outset(case))
+    problem = Problem.to_the_end(grid, forecast, settings.stages)
+    if settings.solver == "auto":
+        answer = search(problem, settings, effort)
+    else:
+        limited = replace(settings, time_limit_s=min(limits_s, default=None))
+        answer = solve_whole_model(problem, limited)
+    return priced_plan(problem, answer, settings, effort)
+
+
+def plan_first_stage(
+    case: Case, present: Profiles, situation: Situation, *, deadline_s: float | None = None
+) -> Plan:
+    """Stage 1 from the present state alone, as one interval that lasts until slow switches act."""
+    effort, grid = Effort(deadline_s), Grid(case, situation)
+    slowest_s = max((each.operating_s for each in case.network.switches), default=0.0)
+    end_s = min(situation.time_s + max(slowest_s, case.interval_s), case.duration_s)
+    edges_s = np.array([situation.time_s, end_s])
+    problem = Problem(grid, Horizon.of(Forecast.certain(present), grid.profiles, edges_s))
+    schedule = first_schedule(problem, Pricer(grid, problem.horizon.levels, effort))
+    answer = Answer(schedule, problem.legs.staying_put(), lower_bound_usd=0.0)
+    return priced_plan(problem, answer, PlanSettings(), effort)
+
+
+def plan_single_stage(case: Case, forecast: Forecast, situation: Situation) -> Plan:
+    """The best single configuration: at once, or after waiting for slow switches if that pays."""
+    settings = PlanSettings(stages=1)
+    plans = [plan_restoration(case, forecast, settings, situation)]
+    grid, effort = Grid(case, situation), Effort()
+    problem = Problem.to_the_end(grid, forecast, stages=2)
+    if len(problem.natural_starts) > 1:
+        problem.first_stage_idle = True
+        plans.append(priced_plan(problem, search(problem, settings, effort), settings, effort))
+    return min(plans, key=lambda plan: plan.objective_usd)
+
+
+def priced_plan(problem: Problem, answer: Answer, settings: PlanSettings, effort: Effort) -> Plan:
+    """Whichever back end chose the integers, the same cone programs dispatch and price them."""
+    configurations = answer.schedule.by_interval(len(problem.horizon))
+    dispatch = Dispatcher(
+        problem.grid, problem.horizon, configurations, answer.route, settings.repair
+    ).run(problem.schedule_switching_usd(answer.schedule))
+    inexact = f"The cone relaxation is not exact at {dispatch.inexact_points} operating points."
+    return Plan(
+        stages=_stages(problem, answer.schedule),
+        routes=_routes(problem, answer.route),
+        points=dispatch.points,
+        cost_usd=dispatch.cost_usd,
+        # The two come from different solves, and rounding could put an optimum under its bound.
+        lower_bound_usd=min(max(answer.lower_bound_usd, 0.0), dispatch.cost_usd.total),
+        seconds=effort.seconds,
+        solver=settings.solver,
+        repair_cost_usd=float(dispatch.repair_cost_usd),
+        repaired_points=dispatch.repaired_points,
+        notes=(inexact,) if dispatch.inexact_points else (),
+    )
+
+
+def _stages(problem: Problem, schedule: Schedule) -> tuple[Stage, ...]:
+    """Successive stages with the same configuration are one."""
+    grid, edges_s = problem.grid, problem.horizon.edges_s.tolist()
+    stages, before, start = [], grid.situation.open_switches, 0
+    for _, same in groupby(schedule.by_interval(len(problem.horizon)), key=lambda each: each.key):
+        run = list(same)
+        decisions, opened = run[0].lower, grid.open_switches(run[0].lower[grid.closed])
+        forming = frozenset(
+            grid.terminals.names[t] for t in np.flatnonzero(decisions[grid.forming])
+        )
+        opens, closes = tuple(sorted(opened - before)), tuple(sorted(before - opened))
+        held = frozenset(grid.links[link].name for link in np.flatnonzero(decisions[grid.rooted]))
+        span_s = edges_s[start], edges_s[start + len(run)]
+        stages.append(Stage(*span_s, opened, forming, opens, closes, held))
+        before, start = opened, start + len(run)
+    return tuple(stages)
+
+
+def _routes(problem: Problem, route: Legs) -> dict[str, tuple[Stay, ...]]:
+    grid, edges_s = problem.grid, problem.horizon.edges_s.tolist()
+    routes = {}
+    for truck, state in enumerate(grid.situation.trucks):
+        own, stays = route[route.truck == truck], []
+        for link, legs in groupby(
+            range(len(own)), key=lambda leg: own.origin[leg] if own.docked[leg] else None
+        ):
+            if link is not None:
+                run = list(legs)
+                stays.append(
+                    Stay(
+                        grid.links[link].name,
+                        edges_s[own.departs[run[0]]],
+                        edges_s[own.arrives[run[-1]]],
+                    )
+                )
+        routes[state.truck.name] = tuple(stays)
+    return routes

@@ -1,0 +1,46 @@
+"""How a plan is to be sought."""
+
+import math
+from dataclasses import dataclass
+
+from scenarios.errors import InputError
+
+SOLVERS = ("auto", "scip", "gurobi")
+
+
+@dataclass(frozen=True)
+class PlanSettings:
+    """With neither `gap` nor `time_limit_s`, `auto` does a fixed amount of work and is repeatable."""
+
+    solver: str = "auto"
+    gap: float | None = None
+    """Go on until the plan is proven to be within this share of the optimum."""
+    time_limit_s: float | None = None
+    """Go on for this long at most, then price the best plan so far."""
+    stages: int | None = None
+    """None allows one for each distinct switching time, at least 2 and at most 3."""
+    repair: bool = True
+    """Whether to make the dispatch AC-feasible where the cone relaxation is inexact."""
+
+    def __post_init__(self) -> None:
+        problems = []
+        if self.solver not in SOLVERS:
+            problems.append(f"solver must be one of {', '.join(SOLVERS)}, not {self.solver!r}")
+        if self.gap is not None and not (is_number(self.gap) and 0 <= self.gap < 1):
+            problems.append(f"gap must be a share from 0 to below 1 (0.01 is 1%), not {self.gap!r}")
+        if self.time_limit_s is not None and not is_positive(self.time_limit_s):
+            problems.append(f"the time limit must be above 0 seconds, not {self.time_limit_s!r}")
+        if self.stages is not None and not (type(self.stages) is int and self.stages >= 1):
+            problems.append(f"stages must be a whole number from 1 up, not {self.stages!r}")
+        if not isinstance(self.repair, bool):
+            problems.append(f"repair must be true or false, not {self.repair!r}")
+        if problems:
+            raise InputError(*problems)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_positive(value: float) -> bool:
+    return is_number(value) and value > 0

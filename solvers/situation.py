@@ -1,0 +1,53 @@
+"""The state of things from which a plan starts."""
+
+from dataclasses import dataclass, field
+
+from scenarios.case import Case
+from scenarios.devices import Truck
+from scenarios.topology import Damage, isolating_switches
+from solvers.travel import Traffic
+
+
+@dataclass(frozen=True)
+class TruckState:
+    truck: Truck
+    energy_kwh: float
+    docked_at: str | None
+    travel_s: dict[str, float]
+    """From where it is now, which on the road is the virtual node of (19), to each SOP."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    time_s: float
+    damage: Damage
+    open_switches: frozenset[str]
+    trucks: tuple[TruckState, ...]
+    """Those that work."""
+    traffic: Traffic
+    due_s: dict[str, float] = field(default_factory=dict)
+    """When each operation that is under way will end."""
+    stuck_switches: frozenset[str] = frozenset()
+    broken_sops: frozenset[str] = frozenset()
+
+    @property
+    def equipment(self) -> tuple[object, ...]:
+        """What works and what does not. A plan is out of date once this changes."""
+        trucks = tuple(state.truck.name for state in self.trucks)
+        return self.damage, self.stuck_switches, self.broken_sops, trucks
+
+    @staticmethod
+    def at_outset(case: Case) -> "Situation":
+        traffic = Traffic(case.roads)
+        nodes = {sop.name: sop.road_node for sop in case.sops}
+        trucks = tuple(
+            TruckState(
+                truck,
+                truck.initial_kwh,
+                truck.start_at if truck.start_at in nodes else None,
+                traffic.to_sops_s(case.sops, nodes.get(truck.start_at, truck.start_at), 0.0),
+            )
+            for truck in case.trucks
+        )
+        isolating = isolating_switches(case.network, case.damage)
+        return Situation(0.0, case.damage, case.network.normally_open | isolating, trucks, traffic)

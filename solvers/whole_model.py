@@ -1,0 +1,89 @@
+"""The whole mixed-integer cone program, (14) under (17), for SCIP and Gurobi."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.areas import Area
+from solvers.backends.gurobi import solve_with_gurobi
+from solvers.backends.mixed_integer import solve_with_scip
+from solvers.errors import NO_PLAN, SolverError
+from solvers.fleet import Legs
+from solvers.formulation.customers import Levels
+from solvers.formulation.robust import add_worst_expectation
+from solvers.formulation.snapshot import add_snapshot, dark_usd_per_h
+from solvers.formulation.stages import add_stage_starts, add_switching, add_topology_in_force
+from solvers.formulation.topology import Topology, add_no_loops, add_topology
+from solvers.formulation.trucks import add_batteries, add_routes
+from solvers.modelling.affine import Affine
+from solvers.modelling.program import Program
+from solvers.problem import Answer, Problem, Schedule
+from solvers.settings import PlanSettings
+
+_DEFAULT_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class WholeModel:
+    program: Program
+    objective_usd: Affine
+    stages: list[Topology]
+    begun: list[Affine]
+    taken: Affine
+
+
+def write_whole_model(problem: Problem) -> WholeModel:
+    grid, horizon, program = problem.grid, problem.horizon, Program()
+    intervals = range(len(horizon))
+    latest_starts = [0, *intervals[len(horizon) - problem.stages + 1 :]]
+
+    stages = [add_topology(program, grid, problem.options(t), integer=True) for t in latest_starts]
+    for stage in stages:
+        add_no_loops(program, grid, stage)
+    begun = add_stage_starts(program, problem)
+    switching_usd = add_switching(program, problem, stages, begun)
+    in_force = [add_topology_in_force(program, problem, stages, begun, t) for t in intervals]
+
+    rooted = Affine.join([topology.decisions[grid.rooted] for topology in in_force])
+    taken = add_routes(program, grid, horizon, problem.legs, rooted, integer=True)
+    costs_usd = [
+        _add_operation(program, problem, in_force, problem.legs, taken, outlook)
+        for outlook in range(len(horizon.outlooks))
+    ]
+    objective_usd = switching_usd + add_worst_expectation(program, horizon, Affine.join(costs_usd))
+    return WholeModel(program, objective_usd, stages, begun, taken)
+
+
+def _add_operation(
+    program: Program,
+    problem: Problem,
+    in_force: list[Topology],
+    legs: Legs,
+    taken: Affine,
+    outlook: int,
+) -> Affine:
+    """Everything under one outlook. Returns its cost, (9b) to (9d)."""
+    grid, horizon, links = problem.grid, problem.horizon, len(problem.grid.links)
+    batteries = add_batteries(program, grid, horizon, legs, taken)
+    costs_usd = [batteries.usd]
+    for interval, topology in enumerate(in_force):
+        levels, area = horizon.levels[outlook, interval], Area.whole(grid, topology)
+        supply = batteries.supply[interval * links : (interval + 1) * links]
+        snapshot = add_snapshot(program, grid, topology, area, Levels.exactly(levels), supply)
+        usd_per_h = snapshot.usd_per_h + dark_usd_per_h(grid, topology) @ levels
+        costs_usd.append(horizon.hours[interval] * usd_per_h)
+    return Affine.join(costs_usd).sum()
+
+
+def solve_whole_model(problem: Problem, settings: PlanSettings) -> Answer:
+    model = write_whole_model(problem)
+    solve = solve_with_scip if settings.solver == "scip" else solve_with_gurobi
+    gap = _DEFAULT_GAP if settings.gap is None else settings.gap
+    found = solve(model.program, model.objective_usd, gap, settings.time_limit_s)
+    if found is None:
+        raise SolverError(NO_PLAN)
+    schedule = Schedule(
+        tuple(int(np.sum(each.value(found.values) < 0.5)) for each in model.begun),
+        tuple(stage.decisions.value(found.values) > 0.5 for stage in model.stages),
+    )
+    return Answer(schedule, problem.legs[model.taken.value(found.values) > 0.5], found.bound)
