@@ -9,7 +9,7 @@ Then the clock records the instant and starts the next.
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import mosaik_api_v3
@@ -105,7 +105,8 @@ class ControllerAdapter(_Adapter):
             self.parts.pacer.start()
         if (commands := line.step()) is not None:
             return {"commands": commands}
-        return {"frame": room.frame(), "next_s": min(room.next_s, line.next_s)}
+        frame = replace(room.frame(), thinking_s=line.thinking_s)
+        return {"frame": frame, "next_s": min(room.next_s, line.next_s)}
 
 
 class ClockAdapter(_Adapter):

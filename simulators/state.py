@@ -98,6 +98,8 @@ class Frame:
     switch_operations: int = 0
     lag_s: float = 0.0
     """In a paced run, the wall-clock seconds by which this instant began late."""
+    thinking_s: float = 0.0
+    """The wall-clock seconds that the controller's latest call took, or has taken so far."""
     is_tick: bool = False
     """True where nothing but the clock moved on. Such frames are shown but not recorded."""
     load_caps_kw: dict[str, float] = field(default_factory=dict)

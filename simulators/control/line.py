@@ -48,6 +48,12 @@ class Line:
         return (*self._calls, *unanswered)
 
     @property
+    def thinking_s(self) -> float:
+        if self._open:
+            return self._call(self._open, None).seconds
+        return self._calls[-1].seconds if self._calls else 0.0
+
+    @property
     def next_s(self) -> float:
         """When the answer takes effect, once that is known."""
         if self._open is None or self._open.seconds is None:

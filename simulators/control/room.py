@@ -87,7 +87,7 @@ class ControlRoom:
     def accept(self, answer: Sequence[object]) -> list[Command]:
         """Check an answer against the present state, and give the commands that pass."""
         broken = self._breakdowns()
-        passed = []
+        passed: list[Command] = []
         for item in answer:
             command, reason = cast(Command, item), self._screen.refusal(item, broken)
             self._outcomes.append(Outcome(command, not reason, reason))

@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -137,8 +138,10 @@ def _known(kind: str, given: object, names: Collection[str]) -> str:
 
 
 def _number(field: str, given: object) -> float:
-    if isinstance(given, Real) and not isinstance(given, bool) and abs(given) < 1e300:
-        return float(given)
+    if isinstance(given, Real) and not isinstance(given, bool):
+        with suppress(OverflowError):
+            if math.isfinite(given):
+                return float(given)
     raise _Refused(f"{field} must be a finite number, not {reprlib.repr(given)}")
 
 

@@ -84,7 +84,7 @@ class Circuit:
         self.open_switches, self.damage = open_switches, damage
         self.forest = forest = Forest(wiring.network, wiring.graph(open_switches, damage), roots)
         joined = wiring.joined(open_switches, damage)
-        self.closed: Flags = joined.all(axis=1)
+        self.closed: Flags = joined[:, 0] & joined[:, 1]
 
         self._fed = np.flatnonzero(forest.feeder >= 0)
         self._coupled = self._fed[wiring.is_coupler[forest.feeder[self._fed]]]
@@ -105,7 +105,7 @@ class Circuit:
 
         # A branch's loss is drawn at the bus that feeds or charges it.
         self._charged = charged_ends.any(axis=1) & ~wiring.is_coupler
-        self._upstream = np.where(charged_ends[:, 0], *wiring.ends.T)
+        self._upstream = np.where(charged_ends[:, 0], wiring.ends[:, 0], wiring.ends[:, 1])
         self._upstream[forest.feeder[self._fed]] = forest.parent[self._fed]
 
         loose = self._charged[:, None] & ~charged_ends

@@ -69,8 +69,8 @@ class Newton:
         self.y_nodes, self.y_from, self.y_to = makeYbus(base_mva, nodes, sections)
         self._slacks = slacks
         self._others = np.flatnonzero(nodes[:, idx_bus.BUS_TYPE] == idx_bus.PQ)
-        self._case = {name: np.zeros((0, width)) for name, width in _UNUSED_TABLES.items()}
-        self._case |= {"baseMVA": base_mva, "bus": nodes, "branch": sections}
+        unused = {name: np.zeros((0, width)) for name, width in _UNUSED_TABLES.items()}
+        self._case = {"baseMVA": base_mva, "bus": nodes, "branch": sections, **unused}
         # Next to a nearly ideal conductor, rounding alone leaves a mismatch.
         rounding_pu = 1e-14 * np.abs(self.y_nodes.data).max(initial=0)
         self._options = _OPTIONS | {"tolerance_mva": max(_TOLERANCE_PU, rounding_pu)}

@@ -150,11 +150,11 @@ class _Search:
         sops = {sop.name: sop for sop in self.case.sops}
         standbys = []
         for at, order in sorted(self.orders.items()):
-            sop, bus = self.case.terminals[at]
-            modes[at], reason = self._mode(sops[sop], at)
+            name, bus = self.case.terminals[at]
+            modes[at], reason = self._mode(sops[name], at)
             if modes[at] != order.mode:
                 why = f"not {order.mode}: {reason}"
-                standbys.append(Intervention("standby", terminal_name(sop, bus), why))
+                standbys.append(Intervention("standby", terminal_name(name, bus), why))
 
         links = []
         for sop, (tier, balancing) in self.live.items():

@@ -90,7 +90,8 @@ class RoadMap:
         for number, leg in enumerate(self._ways_off_link(start, factors)):
             heapq.heappush(queue, (self.end_s(leg, time_s), leg.end, -1 - number, (leg,)))
 
-        wanted, seen, found = set(goals), set(), {}
+        wanted, seen = set(goals), set()
+        found: dict[str, Route] = {}
         while queue and len(found) < len(wanted):
             arrival_s, node, _, legs = heapq.heappop(queue)
             if node in seen:
