@@ -1,0 +1,5 @@
+"""Reports, figures and the live view."""
+
+from relight.reporting.writing import figures, report
+
+__all__ = ["figures", "report"]

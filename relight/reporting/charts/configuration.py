@@ -1,0 +1,144 @@
+"""The one-line diagram at each stage of the restoration."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from relight.reporting import palette
+from relight.reporting.charts.frame import FULL_WIDTH_IN, Chart, legend_above, new_figure, plain
+from relight.reporting.drawing.grid import GridDiagram
+from relight.reporting.history import History
+from relight.reporting.stages import Stage
+from relight.reporting.wording import percent
+
+MOST_STAGES = 4
+BRIEF_SHARE = 0.01
+"""A stage shorter than this share of the run is drawn only if no other is longer."""
+
+
+def configuration(history: History, stages: list[Stage], diagram: GridDiagram) -> Chart:
+    longest = sorted(stages, key=lambda stage: -stage.duration_s)[:MOST_STAGES]
+    least_s = min(BRIEF_SHARE * history.end_s, longest[0].duration_s)
+    shown = [stage for stage in stages if stage in longest and stage.duration_s >= least_s]
+    rows = (len(shown) + 1) // 2
+    panel_height_in = FULL_WIDTH_IN / 2 * diagram.height / diagram.width
+    figure = new_figure(rows * (panel_height_in + 0.25) + 0.3, wide=True)
+    cells = figure.add_gridspec(rows, min(len(shown), 2))
+    colours = palette.colours_for(history.sources, palette.SOURCES)
+    for number, stage in enumerate(shown):
+        axes = figure.add_subplot(cells[number], aspect="equal")
+        axes.set(xlim=(0, diagram.width), ylim=(diagram.height, 0), xticks=[], yticks=[])
+        axes.set_axis_off()
+        span = f"{history.case.clock(stage.start_s)} to {history.case.clock(stage.end_s)}"
+        axes.set_title(f"{stage.name}, {span}: {percent(stage.restored)} restored", weight="bold")
+        _Panel(axes, history, stage.typical_step, diagram, colours).draw()
+    sources = {name for stage in shown for name in history.source[stage.typical_step]}
+    legend_above(figure, _key({name: colours[name] for name in colours if name in sources}))
+    caption = (
+        "Islands in the colour of their source. Switches are named where they have been moved."
+    )
+    if len(shown) < len(stages):
+        caption += " Shorter stages are in the player."
+    return Chart("configuration", "Configuration by stage", caption, figure)
+
+
+class _Panel:
+    def __init__(
+        self, axes: Axes, history: History, step: int, diagram: GridDiagram, colours: dict[str, str]
+    ) -> None:
+        self._axes, self._history, self._step, self._diagram = axes, history, step, diagram
+        self._index = history.network.bus_index
+        self._colours = np.array([colours.get(name, palette.GREY) for name in history.source[step]])
+
+    def draw(self) -> None:
+        self._branches()
+        self._buses()
+        self._sops()
+        self._switches()
+        self._faults()
+
+    def _branches(self) -> None:
+        diagram, branches = self._diagram, self._history.network.branches
+        closed = self._history.closed[self._step]
+        colours = self._colours[[self._index[branch.from_bus] for branch in branches]]
+        width = 1.7 * max(diagram.scale, 0.5)
+        self._lines(
+            [diagram.branches[each] for each in np.flatnonzero(~closed)], palette.GREY, 0.7, "--"
+        )
+        self._lines(
+            [diagram.branches[each] for each in np.flatnonzero(closed)], colours[closed], width
+        )
+        for bus, ends in diagram.busbars.items():
+            x = diagram.buses[self._index[bus]][0]
+            self._lines([[(x, y) for y in ends]], self._colours[self._index[bus]], 4)
+
+    def _buses(self) -> None:
+        history, step = self._history, self._step
+        is_served = history.energized[step] & (history.served_share[step] > 0.995)
+        faces = np.where(is_served, self._colours, "white")
+        size = np.where(history.demand_kw[step] > 0, 24, 5) * self._diagram.scale**2
+        self._axes.scatter(
+            *self._diagram.buses.T, size, faces, edgecolors=self._colours, lw=0.8, zorder=3
+        )
+
+    def _sops(self) -> None:
+        case, diagram = self._history.case, self._diagram
+        buses = np.array([self._index[bus] for _, bus in case.terminals], dtype=int)
+        forming = buses[self._history.terminal_mode[self._step] == "forming"]
+        self._lines(diagram.legs, self._colours[buses], 1.3, ":")
+        self._axes.scatter(*diagram.buses[forming].T, 95, "none", edgecolors=self._colours[forming])
+        box = {"boxstyle": "round,pad=0.25", "fc": "white", "ec": palette.SOFT, "lw": 0.6}
+        for sop, at in zip(case.sops, diagram.sops, strict=True):
+            self._text(plain(sop.name), at, bbox=box)
+
+    def _switches(self) -> None:
+        diagram, switches = self._diagram, self._history.network.switches
+        closed = self._history.switch_closed[self._step]
+        x, y = np.reshape(diagram.switches, (-1, 2)).T
+        faces, size = np.where(closed, palette.INK, "white"), 17 * max(diagram.scale, 0.6) ** 2
+        self._axes.scatter(x, y, size, faces, marker="s", edgecolors=palette.INK, lw=0.7, zorder=4)
+        moved = {
+            each.name
+            for each, now in zip(switches, closed, strict=True)
+            if now == each.normally_open
+        }
+        for label in diagram.labels:
+            if label.kind == "substation" or (label.kind == "switch" and label.element in moved):
+                self._text(plain(label.text), label.at, weight="bold")
+
+    def _faults(self) -> None:
+        history, diagram = self._history, self._diagram
+        damage = history.damage(self._step)
+        places = list(diagram.buses[history.lost_buses[self._step]])
+        for name in damage.branches:
+            number = history.network.branch_index[name]
+            branch = history.network.branches[number]
+            if not {branch.from_bus, branch.to_bus} & damage.buses:
+                places.append(diagram.middles[number])
+        x, y = np.reshape(sorted(map(tuple, places)), (-1, 2)).T
+        self._axes.scatter(x, y, 60, palette.VERMILION, marker="x", lw=2.2, zorder=6)
+
+    def _lines(self, paths: list, colours: object, width: float, style: str = "-") -> None:
+        lines = LineCollection(paths, colors=colours, linewidths=width, linestyles=style)
+        self._axes.add_collection(lines, autolim=False)
+
+    def _text(self, text: str, at: tuple[float, float], **style: object) -> None:
+        self._axes.text(
+            *at, text, size=7, ha="center", va="center", zorder=5, in_layout=False, **style
+        )
+
+
+def _key(colours: dict[str, str]) -> dict[str, Artist]:
+    def marker(shape: str, face: str, edge: str, size: float = 5) -> Artist:
+        return Line2D([], [], ls="", marker=shape, mfc=face, mec=edge, ms=size)
+
+    return {name: Line2D([], [], color=colour, lw=3) for name, colour in colours.items()} | {
+        "dark": Line2D([], [], color=palette.GREY, lw=3),
+        "not fully served": marker("o", "white", palette.SOFT),
+        "grid-forming": marker("o", "none", palette.SOFT, 9),
+        "closed": marker("s", palette.INK, palette.INK),
+        "open": marker("s", "white", palette.INK),
+        "fault": marker("X", palette.VERMILION, "none", 8),
+    }

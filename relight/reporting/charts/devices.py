@@ -1,0 +1,95 @@
+"""Figures of the SOPs and trucks."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from relight.reporting import palette
+from relight.reporting.charts.frame import (
+    Chart,
+    count_on,
+    legend_above,
+    name_rows,
+    new_figure,
+    plain,
+    time_strips,
+)
+from relight.reporting.history import History, share
+
+MOST_SOPS = 8
+HEIGHT_IN = 4.2
+
+
+def sop_power(history: History) -> Chart | None:
+    case = history.case
+    terminals = {
+        sop.name: [number for number, (name, _) in enumerate(case.terminals) if name == sop.name]
+        for sop in case.sops
+    }
+    if not terminals:
+        return None
+    activity = history.durations_s @ np.abs(history.terminal_kw)
+    busiest = sorted(terminals, key=lambda name: -activity[terminals[name]].sum())[:MOST_SOPS]
+    shown = [name for name in terminals if name in busiest]
+    figure = new_figure(max(HEIGHT_IN, 0.95 * len(shown)))
+    for name, axes in zip(shown, time_strips(figure, case, [1] * len(shown)), strict=True):
+        _draw_terminals(axes, history, terminals[name])
+        axes.set_title(plain(name, 22), weight="bold", pad=4)
+    caption = "Active power into the AC grid at each terminal, shaded where it forms an island."
+    if len(shown) < len(terminals):
+        caption += f" These are the {len(shown)} busiest of {len(terminals)} SOPs."
+    return Chart("sop-power", "SOP power", caption, figure)
+
+
+def _draw_terminals(axes: Axes, history: History, terminals: list[int]) -> None:
+    buses = {history.case.terminals[each][1]: each for each in terminals}
+    lines = []
+    for bus, colour in palette.colours_for(buses).items():
+        p_kw = history.terminal_kw[:, buses[bus]]
+        forming = history.terminal_mode[:, buses[bus]] == "forming"
+        axes.stairs(p_kw * forming, history.edges_s, fill=True, color=colour, alpha=0.25, lw=0)
+        lines.append(axes.stairs(p_kw, history.edges_s, baseline=None, color=colour, lw=1.5))
+    reach_kw = max(1.12 * np.abs(history.terminal_kw[:, terminals]).max(), 10)
+    axes.set_ylim(-reach_kw, reach_kw)
+    count_on(axes.yaxis, "kW", ticks=4)
+    labels = [f"bus {plain(bus, 12)}" for bus in buses]
+    axes.legend(lines, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.2)
+
+
+def trucks(history: History) -> Chart | None:
+    case = history.case
+    if not case.trucks:
+        return None
+    places = [sop.name for sop in case.sops if (history.docked_at == sop.name).any()]
+    figure = new_figure(HEIGHT_IN)
+    power, charge, place = time_strips(figure, case, (1, 1, min(0.35 + 0.2 * len(places), 1.6)))
+    colours = palette.colours_for(truck.name for truck in case.trucks)
+    lane = 0.7 / len(case.trucks)
+    for column, truck in enumerate(case.trucks):
+        colour = colours[truck.name]
+        power.stairs(
+            history.truck_kw[:, column], history.edges_s, baseline=None, color=colour, lw=1.5
+        )
+        energy_kwh = np.append(history.energy_kwh[:, column], history.final_energy_kwh[-1, column])
+        soc = share(energy_kwh, np.full_like(energy_kwh, truck.capacity_kwh))
+        charge.plot(history.edges_s, 100 * soc, color=colour)
+        for limit in (truck.soc_min, truck.soc_max):
+            charge.axhline(100 * limit, color=palette.GREY, lw=0.8, ls="--")
+        for row, site in enumerate([*places, None]):
+            spans = _spans(history, history.docked_at[:, column] == site)
+            place.broken_barh(spans, (row - 0.35 + column * lane, lane), color=colour, lw=0)
+    count_on(power.yaxis, "Discharge, kW", ticks=4)
+    count_on(charge.yaxis, "Charge, %", ticks=2)
+    charge.set_ylim(0, 100)
+    name_rows(place, [*places, "on the road"], most=10, letters=14)
+    entries: dict[str, Artist] = {name: Patch(color=colour) for name, colour in colours.items()}
+    legend_above(figure, entries)
+    caption = "Battery power, state of charge between its limits, and where each truck is."
+    return Chart("trucks", "Truck power, charge and place", caption, figure)
+
+
+def _spans(history: History, holds: np.ndarray) -> list[tuple[float, float]]:
+    """The start and length of each unbroken run of instants."""
+    edges_s = history.edges_s[np.flatnonzero(np.diff(holds, prepend=False, append=False))]
+    return [(start_s, end_s - start_s) for start_s, end_s in edges_s.reshape(-1, 2)]

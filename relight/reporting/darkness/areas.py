@@ -1,0 +1,71 @@
+"""Unserved energy by area and by cause. An area is a section of the grid between switches."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import networkx as nx
+import numpy as np
+
+from relight.reporting.darkness.diagnosis import Diagnosis
+from relight.reporting.darkness.reasons import Cause, Reason
+from relight.reporting.darkness.wiring import Wiring
+from relight.reporting.history import History
+from scenarios.topology import Damage, conducting_graph
+
+NEGLIGIBLE_KW = 0.01
+
+
+@dataclass
+class DarkArea:
+    buses: list[str]
+    demand_kwh: float
+    unserved_kwh: dict[Reason, float] = field(default_factory=lambda: defaultdict(float))
+
+    @property
+    def total_kwh(self) -> float:
+        return sum(self.unserved_kwh.values())
+
+    def kwh_from(self, cause: Cause) -> float:
+        return sum(kwh for reason, kwh in self.unserved_kwh.items() if reason.cause is cause)
+
+    def culprits(self, cause: Cause) -> list[str]:
+        """The elements behind a cause, worst first."""
+        ranked = Counter(self.unserved_kwh).most_common()
+        return [reason.element for reason, _ in ranked if reason.cause is cause and reason.element]
+
+
+def dark_areas(history: History) -> list[DarkArea]:
+    """The areas that lost any energy, worst first."""
+    names = list(history.network.bus_index)
+    areas = _areas(history)
+    area_of = {bus: area for area in areas for bus in area.buses}
+    wirings: dict[tuple, Wiring] = {}
+    for step, hours in enumerate(history.durations_s / 3600):
+        lacking = np.flatnonzero(history.unserved_kw[step] > NEGLIGIBLE_KW)
+        if not (hours and len(lacking)):
+            continue
+        configuration = Wiring.configuration(history, step)
+        if configuration not in wirings:
+            wirings[configuration] = Wiring(history, step)
+        diagnosis = Diagnosis(history, step, wirings[configuration])
+        for column in lacking:
+            bus, lost_kwh = names[column], float(hours * history.unserved_kw[step, column])
+            area_of[bus].unserved_kwh[diagnosis.reason(bus)] += lost_kwh
+    return sorted((area for area in areas if area.unserved_kwh), key=lambda area: -area.total_kwh)
+
+
+def _areas(history: History) -> list[DarkArea]:
+    """Branches that are ever lost part areas as switches do, and so do substations."""
+    network = history.network
+    ever_lost = zip(network.branch_index, history.lost_branches.any(axis=0), strict=True)
+    damage = Damage(branches=frozenset(name for name, lost in ever_lost if lost))
+    graph = conducting_graph(network, network.switch_by_name, damage)
+    graph.remove_edges_from(
+        list(graph.edges([each.bus for each in network.substations], keys=True))
+    )
+    demand_kwh = history.durations_s / 3600 @ history.demand_kw
+    index = network.bus_index
+    return [
+        DarkArea(sorted(part, key=index.__getitem__), sum(demand_kwh[index[bus]] for bus in part))
+        for part in nx.connected_components(graph)
+    ]

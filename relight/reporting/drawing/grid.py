@@ -1,0 +1,209 @@
+"""The geometry of the one-line diagram, which the player and the figures both draw."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from relight.reporting.drawing.canvas import (
+    Canvas,
+    Label,
+    Point,
+    along,
+    fit,
+    page_height,
+    text_width,
+)
+from relight.reporting.drawing.feeders import FeederLayout
+from relight.reporting.wording import short
+from scenarios.case import Case
+from scenarios.devices import Sop
+from scenarios.network import Branch, Network, Switch
+from scenarios.profiles import Floats
+
+WIDTH = 900.0
+HEIGHTS = (260.0, 640.0)
+MARGIN = 44.0
+ROOMY_PITCH = 36.0
+"""The distance between neighbouring buses at which symbols have their full size."""
+PROMINENT_SCALE = 0.85
+SOP_FONT = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class GridDiagram:
+    """Page coordinates, y down, in the order of the case's own elements."""
+
+    width: float
+    height: float
+    scale: float
+    """The size of symbols: 1 where there is room, less in a crowded diagram."""
+    buses: Floats
+    branches: list[Floats]
+    """Polylines from `from_bus` to `to_bus`."""
+    busbars: dict[str, tuple[float, float]]
+    """The top and bottom of the bar at each substation's bus."""
+    switches: list[Point]
+    sops: list[Point]
+    legs: list[Floats]
+    """Polylines from the SOP to the bus, one per terminal."""
+    labels: list[Label]
+
+    @property
+    def symbol_scale(self) -> float:
+        """The size of the few symbols that must stand out however crowded the diagram is."""
+        return max(self.scale, PROMINENT_SCALE)
+
+    @property
+    def middles(self) -> list[Floats]:
+        """Where each branch is marked if it is faulted."""
+        return [along(_own_part(path), np.array([0.5]))[0] for path in self.branches]
+
+
+def draw_grid(case: Case) -> GridDiagram:
+    network = case.network
+    buses, tidy = _place_buses(case)
+    scale = _symbol_scale(buses)
+    canvas = Canvas(WIDTH, page_height(buses), scale)
+    at = dict(zip(network.bus_index, buses, strict=True))
+    for point in buses:
+        canvas.stamp(point, 14, 14)
+    branches = _route_branches(network, at, tidy, canvas)
+    busbars = {each.bus: _busbar(each.bus, at, tidy, canvas) for each in network.substations}
+    switches = [
+        canvas.claim(_switch_places(each, branches[network.branch_index[each.branch]]), 12, 12)
+        for each in network.switches
+    ]
+    sops, legs = _place_sops(case, at, canvas)
+    _write_labels(network, at, switches, canvas)
+    return GridDiagram(
+        WIDTH, page_height(buses), scale, buses, branches, busbars, switches, sops, legs,
+        canvas.labels,
+    )  # fmt: skip
+
+
+def sop_width(sop: Sop) -> int:
+    return round(text_width(short(sop.name), SOP_FONT)) + 14
+
+
+def _place_buses(case: Case) -> tuple[Floats, FeederLayout | None]:
+    """Use the file's coordinates if most buses have a place of their own."""
+    network = case.network
+    places = {bus.position for bus in network.buses if bus.position is not None}
+    if len(places) > max(len(network.buses) / 2, 1):
+        return _part_twins(fit(_complete_positions(network), WIDTH, HEIGHTS, MARGIN)), None
+    tidy = FeederLayout(network, [pair for sop in case.sops for pair in pairwise(sop.terminals)])
+    cells = np.array([tidy.cells[bus.name] for bus in network.buses], dtype=float)
+    columns, rows = np.maximum(np.ptp(cells, axis=0), 1)
+    column_step = min((WIDTH - 2 * MARGIN) / columns, 130)
+    row_step = min((HEIGHTS[1] - 2 * MARGIN) / rows, 1.6 * column_step, 70)
+    height = max(np.ptp(cells[:, 1]) * row_step + 2 * MARGIN, HEIGHTS[0])
+    middle = (cells.min(axis=0) + cells.max(axis=0)) / 2
+    return (cells - middle) * (column_step, row_step) + (WIDTH / 2, height / 2), tidy
+
+
+def _complete_positions(network: Network) -> Floats:
+    """A bus without coordinates takes a neighbour's."""
+    known = {bus.name: bus.position for bus in network.buses if bus.position is not None}
+    ends = [(branch.from_bus, branch.to_bus) for branch in network.branches]
+    ends += [pair[::-1] for pair in ends]
+    while found := {new: known[old] for old, new in ends if old in known and new not in known}:
+        known |= found
+    centre = tuple(np.mean(list(known.values()), axis=0))
+    return np.array([known.get(bus.name, centre) for bus in network.buses], dtype=float)
+
+
+def _part_twins(points: Floats) -> Floats:
+    """Wind buses that share a place, such as a transformer's two sides, round it in a spiral."""
+    seen: Counter[tuple[float, ...]] = Counter()
+    turns = np.zeros(len(points))
+    for number, place in enumerate(map(tuple, points.round())):
+        turns[number] = seen[place]
+        seen[place] += 1
+    radius = np.minimum(16 * _symbol_scale(points) * np.sqrt(turns), MARGIN - 10)
+    return points + radius[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+
+
+def _symbol_scale(points: Floats) -> float:
+    distinct = np.unique(points, axis=0)
+    pitch = np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])
+    return float(np.clip(pitch / ROOMY_PITCH, 0.2, 1.15))
+
+
+def _route_branches(
+    network: Network, at: dict[str, Floats], tidy: FeederLayout | None, canvas: Canvas
+) -> list[Floats]:
+    """Lines come first, so that ties can curve round them."""
+    paths: dict[str, Floats] = {}
+    joined: set[frozenset[str]] = set()
+    for branch in network.branches:
+        ends = frozenset((branch.from_bus, branch.to_bus))
+        if ends not in joined and (tidy is None or tidy.is_feeding(branch.from_bus, branch.to_bus)):
+            joined.add(ends)
+            paths[branch.name] = _line(branch, at, tidy)
+            canvas.stroke(paths[branch.name])
+    for branch in network.branches:
+        if branch.name not in paths:
+            paths[branch.name] = canvas.curve(at[branch.from_bus], at[branch.to_bus])
+    return [paths[branch.name] for branch in network.branches]
+
+
+def _line(branch: Branch, at: dict[str, Floats], tidy: FeederLayout | None) -> Floats:
+    """Straight, but for a lateral, which leaves its parent at a right angle."""
+    start, end = at[branch.from_bus], at[branch.to_bus]
+    if tidy is None or start[1] == end[1]:
+        return np.array([start, end])
+    parent, child = (
+        (start, end) if tidy.parent.get(branch.to_bus) == branch.from_bus else (end, start)
+    )
+    return np.array([start, (parent[0], child[1]), end])
+
+
+def _busbar(
+    bus: str, at: dict[str, Floats], tidy: FeederLayout | None, canvas: Canvas
+) -> tuple[float, float]:
+    fed = [child for child, parent in tidy.parent.items() if parent == bus] if tidy else []
+    rows = [at[each][1] for each in (bus, *fed)]
+    top, bottom = round(min(rows) - 11, 1), round(max(rows) + 11, 1)
+    canvas.stamp((at[bus][0], (top + bottom) / 2), 8, (bottom - top) / canvas.scale)
+    return top, bottom
+
+
+def _own_part(path: Floats) -> Floats:
+    """A lateral may share its upright part with others."""
+    if len(path) != 3:
+        return path
+    return path[:2] if path[0][1] == path[1][1] else path[1:]
+
+
+def _switch_places(switch: Switch, path: Floats) -> Floats:
+    middle = {"from": 0.42, "both": 0.5, "to": 0.58}[switch.end]
+    return along(_own_part(path), middle + np.array([0, -0.08, 0.08, -0.16, 0.16, -0.26, 0.26]))
+
+
+def _place_sops(
+    case: Case, at: dict[str, Floats], canvas: Canvas
+) -> tuple[list[Point], list[Floats]]:
+    hubs, legs = [], []
+    for sop in case.sops:
+        centre = np.mean([at[bus] for bus in sop.terminals], axis=0)
+        size = np.array([sop_width(sop) + 8, 34]) * max(PROMINENT_SCALE / canvas.scale, 1)
+        hubs.append(canvas.claim(canvas.around(centre, 72), *size))
+        legs += [canvas.curve(np.array(hubs[-1]), at[bus]) for bus in sop.terminals]
+    return hubs, legs
+
+
+def _write_labels(
+    network: Network, at: dict[str, Floats], switches: list[Point], canvas: Canvas
+) -> None:
+    """In order of importance, since a label that finds no room is dropped."""
+    heads = dict.fromkeys(substation.bus for substation in network.substations)
+    for bus in heads:
+        canvas.label(bus, at[bus], size=12, gap=9, kind="substation")
+    for switch, place in zip(network.switches, switches, strict=True):
+        canvas.label(switch.name, place, size=10.5, gap=8, kind="switch")
+    for bus, point in at.items():
+        if bus not in heads:
+            canvas.label(bus, point, size=9.5, gap=8, kind="bus")

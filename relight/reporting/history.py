@@ -1,0 +1,180 @@
+"""A run's tables as arrays with a row for each recorded instant, which every view reads."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from relight.reporting.switching import Operation, read_operations
+from scenarios.case import Scenario
+from scenarios.errors import InputError
+from scenarios.events import SopBreaks, SwitchSticks, TruckBreaks
+from scenarios.profiles import Floats
+from scenarios.topology import Damage
+from simulators.accounting import whole_outage_area
+from simulators.state import Flags, LogEntry, terminal_name
+from simulators.tables import Tables
+
+Kind = TypeVar("Kind")
+
+
+class History:
+    """Columns follow the order of the case's buses, branches, terminals and trucks."""
+
+    def __init__(self, scenario: Scenario, tables: Tables) -> None:
+        self.scenario = scenario
+        self.case = case = scenario.case
+        self.network = network = case.network
+        self.events = tables.events
+        instants = tables.buses.drop_duplicates("time_s").sort_values("time_s")
+        self.times_s: Floats = instants["time_s"].to_numpy(float)
+        self.durations_s: Floats = instants["duration_s"].to_numpy(float)
+        self.terminal_names = [terminal_name(*terminal) for terminal in case.terminals]
+
+        buses = self._reader(tables.buses, ["bus"], [(name,) for name in network.bus_index])
+        self.energized: Flags = buses("energized", bool)
+        self.lost_buses: Flags = buses("lost", bool)
+        self.source = buses("source", object)
+        self.vm_pu = buses("vm_pu")
+        self.demand_kw = buses("demand_kw")
+        self.served_kw = buses("served_kw")
+        self.generation_kw = buses("generation_kw")
+
+        names = [(name,) for name in network.branch_index]
+        branches = self._reader(tables.branches, ["branch"], names)
+        self.closed: Flags = branches("closed", bool)
+        self.lost_branches: Flags = branches("lost", bool)
+        self.current_a = branches("current_a")
+
+        terminals = self._reader(tables.sops, ["sop", "bus"], case.terminals)
+        self.terminal_mode = terminals("mode", object)
+        self.terminal_kw = terminals("p_kw")
+        self.terminal_kvar = terminals("q_kvar")
+
+        trucks = self._reader(tables.trucks, ["truck"], [(each.name,) for each in case.trucks])
+        self.docked_at = trucks("docked_at", object)
+        self.destination = trucks("destination", object)
+        self.truck_kw = trucks("p_kw")
+        self.driving_kw = trucks("driving_kw")
+        self.energy_kwh = trucks("energy_kwh")
+        self.road_node = trucks("road_node", object)
+        self.road_toward = trucks("road_toward", object)
+        self.road_fraction = trucks("road_fraction")
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    @property
+    def end_s(self) -> float:
+        return float(self.times_s[-1] + self.durations_s[-1]) if len(self) else 0.0
+
+    @property
+    def edges_s(self) -> Floats:
+        """The start of each instant, and the end of the last."""
+        return np.append(self.times_s, self.end_s)
+
+    def step_at(self, time_s: float) -> int:
+        return max(int(np.searchsorted(self.times_s, time_s, side="right")) - 1, 0)
+
+    @cached_property
+    def in_outage(self) -> Flags:
+        area = whole_outage_area(self.scenario)
+        return np.array([name in area for name in self.network.bus_index])
+
+    @cached_property
+    def unserved_kw(self) -> Floats:
+        return np.maximum(self.demand_kw - self.served_kw, 0.0)
+
+    @cached_property
+    def served_share(self) -> Floats:
+        return share(self.served_kw, self.demand_kw)
+
+    @cached_property
+    def restored(self) -> Floats:
+        """The share of the outage area's demand that is served at each instant."""
+        return share(self.served_kw @ self.in_outage, self.demand_kw @ self.in_outage)
+
+    @cached_property
+    def sources(self) -> list[str]:
+        """Whatever held an island's voltage, in order of first appearance."""
+        return [name for name in dict.fromkeys(self.source.ravel()) if name is not None]
+
+    @cached_property
+    def final_energy_kwh(self) -> Floats:
+        """Each truck's energy at the end of each instant."""
+        return (
+            self.energy_kwh - (self.truck_kw + self.driving_kw) * self.durations_s[:, None] / 3600
+        )
+
+    @cached_property
+    def operations(self) -> list[Operation]:
+        return read_operations(self.network, self.events)
+
+    @cached_property
+    def switch_closed(self) -> Flags:
+        column = {name: number for number, name in enumerate(self.network.switch_by_name)}
+        normal = [not switch.normally_open for switch in self.network.switches]
+        closed = np.tile(np.array(normal, dtype=bool), (len(self), 1))
+        for each in self.operations:
+            if each.moved:
+                closed[self.times_s >= each.ended_s, column[each.switch.name]] = each.closes
+        return closed
+
+    @cached_property
+    def trip_events(self) -> list[LogEntry]:
+        """Each trip by protection, and each "cleared" event that may end one."""
+        rows = self.events[self.events["kind"].isin(("trip", "cleared"))]
+        return [LogEntry(*row) for row in rows.itertuples(index=False)]
+
+    def under_way(self, step: int) -> list[Operation]:
+        time_s = self.times_s[step]
+        return [each for each in self.operations if each.ordered_s <= time_s < each.ended_s]
+
+    def damage(self, step: int) -> Damage:
+        buses, branches = self.network.buses, self.network.branches
+        return Damage(
+            frozenset(buses[each].name for each in np.flatnonzero(self.lost_buses[step])),
+            frozenset(branches[each].name for each in np.flatnonzero(self.lost_branches[step])),
+        )
+
+    def happened(self, kind: type[Kind], step: int) -> list[Kind]:
+        """The scenario's events of this kind up to an instant, oldest first."""
+        past = (each for each in self.scenario.events if each.time_s <= self.times_s[step])
+        return [
+            each for each in sorted(past, key=lambda each: each.time_s) if isinstance(each, kind)
+        ]
+
+    def broken_sops(self, step: int) -> frozenset[str]:
+        return frozenset(event.sop for event in self.happened(SopBreaks, step))
+
+    def broken_trucks(self, step: int) -> frozenset[str]:
+        return frozenset(event.truck for event in self.happened(TruckBreaks, step))
+
+    def stuck_switches(self, step: int) -> frozenset[str]:
+        return frozenset(event.switch for event in self.happened(SwitchSticks, step))
+
+    def _reader(self, table: pd.DataFrame, keys: list[str], elements: Sequence[tuple]) -> Any:
+        """A function that gives a column as an array, in whatever order the rows are stored."""
+        place = {element: number for number, element in enumerate(elements)}
+        named = zip(*(table[key].tolist() for key in keys), strict=True)
+        columns = np.array([place.get(element, -1) for element in named], dtype=int)
+        if len(table) != len(self) * len(elements) or (columns < 0).any():
+            raise InputError(
+                f"The table with a row for each {keys[0]} and time does not match the scenario "
+                "stored with it. If either was edited, restore it or run the study again."
+            )
+        order = np.lexsort((columns, table["time_s"].to_numpy(float)))
+
+        def read(column: str, dtype: type = float) -> NDArray[Any]:
+            values = table[column].to_numpy(dtype)[order].reshape(len(self), len(elements))
+            return np.where(pd.isna(values), np.array(None), values) if dtype is object else values
+
+        return read
+
+
+def share(part: Floats, whole: Floats) -> Floats:
+    """Between 0 and 1, and 1 where there is no whole."""
+    return np.divide(part, whole, out=np.ones(np.shape(whole)), where=whole > 0).clip(0, 1)

@@ -1,0 +1,174 @@
+"""The report of a batch."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from relight.batch import Comparison
+from relight.reporting import palette
+from relight.reporting.charts import comparison as charts
+from relight.reporting.pages.parts import (
+    Answer,
+    Cell,
+    Notice,
+    Page,
+    Section,
+    Table,
+    numbers,
+    present,
+    warning_notices,
+)
+from relight.reporting.wording import counted, dollars, duration, number, percent
+
+Columns = dict[str, tuple[str, Callable[[float], str]]]
+"""The header and the wording of each column of figures."""
+
+COSTS: Columns = {
+    "cost_usd": ("Mean cost", dollars),
+    "above_best_usd": ("Above the best", dollars),
+    "above_best_low_usd": ("Interval from", dollars),
+    "above_best_high_usd": ("to", dollars),
+    "above_foresight_usd": ("Above foresight", dollars),
+    "above_foresight_ratio": ("As a share", percent),
+    "compared": ("Runs compared", number),
+    "failed": ("Failed", number),
+}
+SERVICE: Columns = {
+    "restoration_ratio": ("Restored", percent),
+    "unserved_kwh": ("Energy not supplied, kWh", number),
+    "customer_minutes_lost": ("Customer minutes lost", number),
+    "time_to_90_percent_s": ("Time to 90%", duration),
+    "reached_90_percent_ratio": ("Runs that reach 90%", percent),
+    "priority_served_ratio": ("Priority load served", percent),
+}
+OUTCOME: Columns = {"cost_usd": ("Cost", dollars)} | dict(list(SERVICE.items())[:2])
+
+
+def comparison_page(comparison: Comparison) -> Page:
+    colours = palette.colours_for(comparison.ranking["controller"])
+    ranking, runs, swept = comparison.ranking, comparison.runs, list(comparison.summary.sweep)
+    has_faults = comparison.faults["fault"].nunique() > 1
+    failed = runs[runs["status"] != "complete"]
+    labels = ["controller", "seed", *(["fault"] if has_faults else []), *swept]
+    sections = [
+        _ranking(comparison, colours),
+        Section(
+            "service",
+            "Service and speed",
+            charts=[
+                charts.restoration(comparison, colours),
+                charts.solve_times(comparison, colours),
+            ],
+            tables=[_table(ranking, ["controller"], SERVICE, colours)],
+        ),
+        Section("faults", "Faults", charts=[charts.worst_faults(comparison, colours)]),
+        Section("sweep", "Swept values", charts=charts.sweeps(comparison, colours)),
+        Section(
+            "failures", "Failed runs", tables=[_table(failed, [*labels, "error"], {}, colours)]
+        ),
+        Section("runs", "Every run", tables=[_table(runs, [*labels, "status"], OUTCOME, colours)]),
+    ]
+    return _page(comparison, sections)
+
+
+def comparison_digest(comparison: Comparison) -> Page:
+    colours = palette.colours_for(comparison.ranking["controller"])
+    return _page(comparison, [_ranking(comparison, colours)])
+
+
+def _ranking(comparison: Comparison, colours: dict[str, str]) -> Section:
+    return Section(
+        "ranking",
+        "Ranking",
+        "Means are over the situations that every controller finished. "
+        "The best is the cheapest controller that is not told the future.",
+        [charts.costs(comparison, colours), charts.differences(comparison, colours)],
+        [_table(comparison.ranking, ["controller"], COSTS, colours)],
+    )
+
+
+def _page(comparison: Comparison, sections: list[Section]) -> Page:
+    summary = comparison.summary
+    notices = warning_notices(summary.warnings)
+    if summary.status != "complete":
+        done = f"{len(comparison.runs)} of {summary.planned_runs} runs"
+        notices.insert(0, Notice(f"This batch was interrupted after {done}.", "bad"))
+    return Page(
+        title=f"Comparison on {summary.scenario}",
+        context=present(
+            counted(len(summary.controllers), "controller"),
+            counted(len(summary.seeds), "seed"),
+            counted(len(summary.faults), "fault") if len(summary.faults) > 1 else None,
+            *(f"{key} swept" for key in summary.sweep),
+        ),
+        headline=_headline(comparison),
+        notices=notices,
+        answers=[*_best(comparison), _runs(comparison)],
+        sections=sections,
+        versions=summary.versions,
+    )
+
+
+def _contenders(comparison: Comparison) -> pd.DataFrame:
+    """Those that finished, cheapest first, less the one that is told the future if it leads."""
+    finished = comparison.ranking.dropna(subset="cost_usd")
+    return finished[~(finished["above_best_usd"] < 0)]
+
+
+def _headline(comparison: Comparison) -> str:
+    """Claims a winner only where the paired interval bears it out."""
+    contenders = _contenders(comparison)
+    if contenders.empty:
+        return "No run finished"
+    best = contenders.iloc[0]
+    if len(contenders) == 1:
+        return f"{best['controller']} costs {dollars(best['cost_usd'])} on average"
+    second = contenders.iloc[1]
+    if second["above_best_usd"] == 0:
+        return f"{best['controller']} and {second['controller']} cost the same"
+    saving = dollars(second["above_best_usd"])
+    lead = f"{best['controller']} costs {saving} less than {second['controller']}"
+    if pd.isna(second["above_best_low_usd"]):
+        return f"{lead}, on one seed"
+    return lead if second["above_best_low_usd"] > 0 else f"{lead}, which may be chance"
+
+
+def _best(comparison: Comparison) -> list[Answer]:
+    if _contenders(comparison).empty:
+        return []
+    best = _contenders(comparison).iloc[0]
+    answers = [
+        Answer("Mean cost", dollars(best["cost_usd"]), f"under {best['controller']}"),
+        Answer(
+            "Restored",
+            percent(best["restoration_ratio"]),
+            f"{number(best['unserved_kwh'])} kWh not supplied",
+        ),
+    ]
+    if pd.notna(best["above_foresight_usd"]):
+        note = f"{dollars(best['above_foresight_usd'])} a run"
+        answers.append(Answer("Above foresight", percent(best["above_foresight_ratio"]), note))
+    return answers
+
+
+def _runs(comparison: Comparison) -> Answer:
+    failed = int((comparison.runs["status"] != "complete").sum())
+    note = f"{failed or 'none'} failed; the batch took {duration(comparison.summary.seconds)}"
+    return Answer("Runs", number(len(comparison.runs)), note, "bad" if failed else "")
+
+
+def _table(
+    table: pd.DataFrame, labels: list[str], columns: Columns, colours: dict[str, str]
+) -> Table:
+    """Labels, the first of which is the controller, and those figures that are defined at all."""
+    columns = {name: column for name, column in columns.items() if table[name].notna().any()}
+    rows = [
+        [
+            Cell(row["controller"], "strong", colour=colours.get(row["controller"])),
+            *("" if pd.isna(row[label]) else str(row[label]) for label in labels[1:]),
+            *numbers(*(word(row[name]) for name, (_, word) in columns.items())),
+        ]
+        for row in table.to_dict("records")
+    ]
+    headers = [label if "." in label else label.capitalize() for label in labels]
+    return Table([*headers, *(header for header, _ in columns.values())], rows, rest_in="runs.csv")

@@ -1,0 +1,131 @@
+"""The parts that every page is made of. They hold plain text, which the templates escape."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from relight.reporting.wording import clock_ticks, dollars, percent
+from relight.results.cost import Cost
+from scenarios.case import Case
+
+if TYPE_CHECKING:
+    from relight.reporting.charts.frame import Chart
+
+Tone = Literal["", "good", "bad"]
+MOST_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Answer:
+    label: str
+    value: str
+    note: str = ""
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    kind: Literal["", "number", "strong", "time"] = ""
+    time_s: float | None = None
+    """Makes the cell a link to this moment in the player."""
+    colour: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Cell | str]]
+    folded_as: str = ""
+    """If given, the table is hidden behind these words until it is asked for."""
+    rest_in: str = "the folder's CSV files"
+
+    @property
+    def shown(self) -> list[list[Cell]]:
+        return [
+            [Cell(cell) if isinstance(cell, str) else cell for cell in row]
+            for row in self.rows[:MOST_ROWS]
+        ]
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    lede: str = ""
+    charts: Sequence["Chart | None"] = ()
+    """None stands for a figure that has nothing to show."""
+    tables: Sequence[Table] = ()
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.lede or any(self.charts) or any(table.rows for table in self.tables))
+
+
+@dataclass(frozen=True)
+class Player:
+    """With a film it replays a run. Without one it follows a live study."""
+
+    case: Case
+    scene: dict[str, Any]
+    film: dict[str, Any] | None = None
+    opening_s: float = 0.0
+
+    @property
+    def ticks(self) -> dict[float, str]:
+        return clock_ticks(self.case.start_clock_s, self.case.duration_s)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    title: str
+    context: Sequence[str] = ()
+    headline: str
+    notices: Sequence[Notice] = ()
+    answers: Sequence[Answer] = ()
+    player: Player | None = None
+    sections: Sequence[Section] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def charts(self) -> list["Chart"]:
+        return [chart for section in self.sections for chart in section.charts if chart]
+
+
+def numbers(*texts: str) -> list[Cell]:
+    return [Cell(text, "number") for text in texts]
+
+
+def moment(case: Case, time_s: float) -> Cell:
+    return Cell(case.clock(time_s), "time", float(time_s))
+
+
+def present(*texts: str | None) -> list[str]:
+    return [text for text in texts if text]
+
+
+def warning_notices(warnings: Iterable[str]) -> list[Notice]:
+    text = "\n".join(warnings)
+    return [Notice(text)] if text else []
+
+
+def cost_table(cost: Cost) -> Table:
+    """The paper's Table III."""
+    parts = {
+        "Total": cost.total,
+        "Unserved load": cost.unserved,
+        "Line losses": cost.line_loss,
+        "Truck losses": cost.mes_loss,
+        "SOP losses": cost.sop_loss,
+        "Switching": cost.switching,
+    }
+    rows = [["Cost", *numbers(*map(dollars, parts.values()))]]
+    if cost.total > 0:
+        rows.append(["Share", *numbers(*(percent(usd / cost.total) for usd in parts.values()))])
+    return Table(["", *parts], rows)

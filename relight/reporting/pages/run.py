@@ -1,0 +1,231 @@
+"""The report of a closed-loop run."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from relight.reporting.charts import checks, course, devices, supply
+from relight.reporting.charts.configuration import configuration
+from relight.reporting.darkness.areas import DarkArea, dark_areas
+from relight.reporting.darkness.reasons import Cause
+from relight.reporting.film import Studio
+from relight.reporting.history import History
+from relight.reporting.pages import run_tables
+from relight.reporting.pages.parts import (
+    Answer,
+    Notice,
+    Page,
+    Player,
+    Section,
+    cost_table,
+    present,
+    warning_notices,
+)
+from relight.reporting.stages import Stage, find_stages
+from relight.reporting.wording import MISSING, dollars, duration, number, percent, small, some
+from relight.results.run_result import RunResult
+from relight.validation import rolls_verdict
+from simulators.tables import Tables
+
+
+def run_page(result: RunResult) -> Page:
+    history = history_of(result)
+    if not len(history):
+        return _page(result, history, [])
+    studio = Studio(result.case)
+    stages = find_stages(history)
+    film = studio.film(history, history.sources)
+    player = Player(result.case, studio.scene(), film, _opening_s(history, stages))
+    sections = [
+        Section(
+            "switching",
+            "Switching order",
+            "Steps that share a time act together, openings first. Each time leads to the player.",
+            tables=[run_tables.switching(history)],
+        ),
+        Section(
+            "stages",
+            "Stages",
+            charts=[configuration(history, stages, studio.grid)],
+            tables=[run_tables.stages(history, stages)],
+        ),
+        _supply(result, history),
+        _darkness(dark_areas(history)),
+        Section(
+            "devices",
+            "SOPs and trucks",
+            charts=[devices.sop_power(history), devices.trucks(history)],
+        ),
+        _checks(result),
+        _course(result),
+    ]
+    return _page(result, history, sections, player)
+
+
+def run_digest(result: RunResult) -> Page:
+    """The answer, two figures and the cost."""
+    history = history_of(result)
+    charts = [supply.restoration(history), supply.voltage(history)]
+    section = Section("supply", "", charts=charts, tables=[cost_table(result.summary.cost_usd)])
+    return _page(result, history, [section])
+
+
+def history_of(result: RunResult) -> History:
+    tables = Tables(**{table.name: getattr(result, table.name) for table in fields(Tables)})
+    return History(result.scenario, tables)
+
+
+def _page(
+    result: RunResult, history: History, sections: list[Section], player: Player | None = None
+) -> Page:
+    summary, case = result.summary, result.case
+    faults = some([f"{fault.kind} {fault.element}" for fault in case.faults])
+    has_run = summary.simulated_s > 0
+    return Page(
+        title=f"{summary.scenario} under {summary.controller}",
+        context=present(
+            f"{case.clock(0)} to {case.clock(case.duration_s)}",
+            faults and f"lost: {faults}",
+            f"seed {summary.seed}",
+            *(f"{key}={value}" for key, value in summary.options.items()),
+        ),
+        headline=_headline(result),
+        notices=[*_ending(result), *warning_notices(summary.warnings)],
+        answers=[_how_much(result), _how_soon(result, history), _cost(result), _agreement(result)]
+        if has_run
+        else [],
+        player=player,
+        sections=sections,
+        versions=summary.versions,
+    )
+
+
+def _headline(result: RunResult) -> str:
+    summary = result.summary
+    if summary.simulated_s == 0:
+        return "The run ended before any time had passed"
+    until = (
+        "" if summary.status == "complete" else f" until {result.case.clock(summary.simulated_s)}"
+    )
+    if summary.outage_demand_kwh == 0:
+        return f"No load was cut off by a fault{until}"
+    if summary.restored_kwh < 0.005:
+        return f"The outage area stayed dark{until}"
+    return f"{percent(summary.restoration_ratio)} of the outage area's demand was supplied{until}"
+
+
+def _ending(result: RunResult) -> list[Notice]:
+    summary = result.summary
+    if summary.status == "complete":
+        return []
+    how = "failed" if summary.status == "failed" else "was interrupted"
+    when = result.case.clock(summary.simulated_s)
+    text = f"This run {how} at {when}. Every figure covers only the time until then."
+    return [Notice("\n".join(present(text, summary.error)), "bad")]
+
+
+def _how_much(result: RunResult) -> Answer:
+    summary = result.summary
+    return Answer(
+        "Energy restored",
+        f"{number(summary.restored_kwh)} kWh",
+        f"of {number(summary.outage_demand_kwh)} kWh in the outage area",
+    )
+
+
+def _how_soon(result: RunResult, history: History) -> Answer:
+    label, reached_s = "90% back on after", result.summary.time_to_90_percent_s
+    if not (history.demand_kw @ history.in_outage).any():
+        return Answer(label, MISSING, "nothing to restore")
+    best = int(np.argmax(history.restored.round(4) * (history.durations_s > 0)))
+    peak = f"{percent(history.restored[best])} at {result.case.clock(history.times_s[best])}"
+    if reached_s is None:
+        return Answer(
+            label, "Never", f"at best {peak}" if history.restored[best] else "none came back"
+        )
+    return Answer(label, duration(reached_s), f"at best {peak}")
+
+
+def _cost(result: RunResult) -> Answer:
+    summary = result.summary
+    note = f"{dollars(summary.cost_usd.unserved)} for {number(summary.unserved_kwh)} kWh not served"
+    return Answer("Cost", dollars(summary.cost_usd.total), note)
+
+
+def _agreement(result: RunResult) -> Answer:
+    label, rolls = "AC power flow and the plan", result.rolls
+    if rolls.empty:
+        return Answer(label, "No plan", "no predictions were recorded to check")
+    if failed := int((~rolls["exact"].astype(bool)).sum()):
+        return Answer(label, "Disagree", f"in {failed} of {len(rolls)} rolls", "bad")
+    error_pu = small(rolls["voltage_error_pu"].max())
+    return Answer(label, "Agree", f"in all {len(rolls)} rolls, to {error_pu} pu", "good")
+
+
+def _opening_s(history: History, stages: list[Stage]) -> float:
+    """The player opens on the first stage that lasts, which says more than the blackout does."""
+    lasting = (stage for stage in stages if stage.duration_s >= 0.01 * history.end_s)
+    return float(history.times_s[next(lasting, stages[0]).typical_step])
+
+
+def _supply(result: RunResult, history: History) -> Section:
+    summary = result.summary
+    facts = {
+        "kWh were not served outside the outage area": summary.unserved_outside_outage_kwh,
+        "kWh were shed by protection": summary.protection_shed_kwh,
+        "customer minutes were lost": summary.customer_minutes_lost,
+    }
+    return Section(
+        "supply",
+        "Supply and cost",
+        " ".join(
+            f"{number(value)} {fact}." for fact, value in facts.items() if (value or 0) > 0.05
+        ),
+        [supply.restoration(history), supply.voltage(history), supply.restoration_by_bus(history)],
+        [cost_table(summary.cost_usd)],
+    )
+
+
+def _darkness(areas: list[DarkArea]) -> Section:
+    kwh = {cause: sum(area.kwh_from(cause) for area in areas) for cause in Cause}
+    shares = [
+        f"{cause.value.lower()} ({percent(kwh[cause] / sum(kwh.values()))})"
+        for cause in sorted(kwh, key=lambda cause: -kwh[cause])
+        if kwh[cause]
+    ]
+    lede = f"What stood in the way at each instant, by energy: {', '.join(shares)}."
+    return Section(
+        "causes",
+        "Why load stayed dark",
+        lede if areas else "None did.",
+        [supply.causes(areas)],
+        [run_tables.darkness(areas)],
+    )
+
+
+def _checks(result: RunResult) -> Section:
+    case, rolls = result.case, result.rolls
+    return Section(
+        "checks",
+        "The plan against AC power flow",
+        "" if rolls.empty else rolls_verdict(rolls),
+        [checks.exactness(case, rolls.assign(outlook="rolls")), checks.delivery(case, rolls)],
+    )
+
+
+def _course(result: RunResult) -> Section:
+    case, timing = result.case, result.summary.timing
+    lede = (
+        f"The run took {duration(result.summary.seconds)}. The controller was called "
+        f"{timing.calls} times, and its slowest answer took {duration(timing.max_call_s)}."
+    )
+    if timing.missed_deadlines:
+        lede += f" Deadlines missed: {timing.missed_deadlines}."
+    charts = [
+        course.events(case, result.events),
+        course.solve_times(case, result.calls),
+        course.clock_lag(result.ticks),
+    ]
+    return Section(
+        "events", "Events and solve times", lede, charts, run_tables.events(case, result.events)
+    )

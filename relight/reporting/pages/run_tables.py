@@ -1,0 +1,151 @@
+"""The tables of a run's report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from relight.reporting.charts.supply import CAUSE_COLOURS
+from relight.reporting.darkness.areas import DarkArea
+from relight.reporting.darkness.reasons import Cause
+from relight.reporting.history import History
+from relight.reporting.pages.parts import Cell, Table, moment, numbers
+from relight.reporting.stages import Stage
+from relight.reporting.story import ROUTINE
+from relight.reporting.switching import Operation
+from relight.reporting.wording import MODES, bus_ranges, duration, number, percent, some
+from scenarios.case import Case
+
+NOTABLE_SHARE = 0.05
+"""Of an area's unserved energy. Lesser causes show in the figure only."""
+
+
+@dataclass(frozen=True)
+class _Step:
+    time_s: float
+    rank: int
+    """Its place among the steps of one instant."""
+    action: str
+    where: str
+    how: str
+    ordered_s: float | None = None
+
+
+def switching(history: History) -> Table:
+    """What an operator would do, in order: isolate, open, close, and set the terminals."""
+    steps = [*_isolations(history), *_operations(history), *_terminal_changes(history)]
+    rows: list[list[Cell | str]] = []
+    case = history.case
+    for step in sorted(steps, key=lambda step: (step.time_s, step.rank)):
+        rows.append(
+            [
+                str(len(rows) + 1),
+                moment(case, step.time_s),
+                Cell(step.action, "strong"),
+                step.where,
+                step.how,
+                "" if step.ordered_s is None else moment(case, step.ordered_s),
+                *numbers(percent(history.restored[history.step_at(step.time_s)])),
+            ]
+        )
+    headers = ("Step", "Time", "Action", "Where", "How", "Ordered at", "Restored after")
+    return Table(headers, rows, rest_in="events.csv")
+
+
+def _isolations(history: History) -> Iterator[_Step]:
+    isolating = (each for each in history.operations if each.outcome == "isolation")
+    for time_s, together in groupby(isolating, lambda each: each.ended_s):
+        names = ", ".join(each.switch.name for each in together)
+        yield _Step(time_s, 0, f"Open {names}", "round the fault", "isolation, at once")
+
+
+def _operations(history: History) -> Iterator[_Step]:
+    network = history.network
+    for each in history.operations:
+        if each.outcome not in ("isolation", "withdrawn"):
+            branch = network.branches[network.branch_index[each.switch.branch]]
+            yield _Step(
+                min(each.ended_s, history.end_s),
+                2 + each.closes,
+                f"{'Close' if each.closes else 'Open'} {each.switch.name}",
+                f"between {branch.from_bus} and {branch.to_bus}",
+                _how(each),
+                each.ordered_s,
+            )
+
+
+def _how(operation: Operation) -> str:
+    if operation.moved:
+        return f"{operation.switch.kind}, takes {duration(operation.switch.operating_s)}"
+    return f"NOT DONE: {operation.reason or 'the run ended first'}"
+
+
+def _terminal_changes(history: History) -> Iterator[_Step]:
+    forming = history.terminal_mode == "forming"
+    for step, terminal in np.argwhere(np.diff(forming, axis=0, prepend=False)):
+        sop, bus = history.case.terminals[terminal]
+        time_s, mode = history.times_s[step], MODES[history.terminal_mode[step, terminal]]
+        if forming[step, terminal]:
+            how = f"at {history.vm_pu[step, history.network.bus_index[bus]]:.3f} pu"
+            yield _Step(time_s, 4, f"Form the grid from {sop}", f"at bus {bus}", how)
+        else:
+            yield _Step(time_s, 4, f"Stop forming from {sop}", f"at bus {bus}", f"now: {mode}")
+
+
+def stages(history: History, found: list[Stage]) -> Table:
+    """The paper's Table IV, of which the switching order gives the other half."""
+    case, modes = history.case, ("forming", "dc_voltage", "pq") if history.case.sops else ()
+    names = np.array(history.terminal_names, dtype=object)
+    rows = [
+        [
+            Cell(stage.name, "time"),
+            moment(case, stage.start_s),
+            moment(case, stage.end_s),
+            *(
+                some(list(names[history.terminal_mode[stage.typical_step] == mode]), 6)
+                for mode in modes
+            ),
+            *numbers(percent(stage.restored)),
+        ]
+        for stage in found
+    ]
+    terminals = [f"Terminals: {MODES[mode]}" for mode in modes]
+    return Table(["Stage", "From", "To", *terminals, "Energy restored"], rows)
+
+
+def darkness(areas: list[DarkArea]) -> Table:
+    rows: list[list[Cell | str]] = []
+    for area in areas:
+        main, *others = sorted(Cause, key=lambda cause: -area.kwh_from(cause))
+        notable = [each for each in others if area.kwh_from(each) >= NOTABLE_SHARE * area.total_kwh]
+        rows.append(
+            [
+                Cell(bus_ranges(area.buses), "strong"),
+                *numbers(number(area.total_kwh), percent(area.total_kwh / area.demand_kwh)),
+                Cell(_blame(area, main), colour=CAUSE_COLOURS[main]),
+                "; ".join(_blame(area, cause) for cause in notable),
+            ]
+        )
+    return Table(("Buses", "Not served, kWh", "Of its demand", "Main cause", "Also"), rows)
+
+
+def _blame(area: DarkArea, cause: Cause) -> str:
+    kind = {Cause.LINE: "branch ", Cause.VOLTAGE: "bus "}.get(cause, "")
+    culprits = f" ({kind}{some(area.culprits(cause), 2)})" if area.culprits(cause) else ""
+    return f"{cause.value}{culprits}, {area.kwh_from(cause) / area.total_kwh:.0%}"
+
+
+def events(case: Case, table: pd.DataFrame) -> list[Table]:
+    def listed(rows: pd.DataFrame, what: str) -> Table:
+        cells = [
+            [moment(case, row.time_s), row.kind, row.element or "", row.detail or ""]
+            for row in rows.itertuples()
+        ]
+        return Table(
+            ("Time", "Kind", "Element", "Detail"), cells, f"{what} ({len(rows)})", "events.csv"
+        )
+
+    routine = table["kind"].isin(ROUTINE)
+    return [listed(table[~routine], "List the events"), listed(table[routine], "List the commands")]

@@ -1,0 +1,131 @@
+"""The report of a plan's validation."""
+
+from relight.reporting.charts import checks
+from relight.reporting.pages.parts import (
+    Answer,
+    Cell,
+    Notice,
+    Page,
+    Section,
+    Table,
+    moment,
+    numbers,
+)
+from relight.reporting.wording import dollars, small
+from relight.validation import Validation
+from scenarios.case import Case
+
+MEASURES = {
+    "relaxation_gap": "Gap (20)",
+    "cone_slack_kw": "False line loss, kW",
+    "converter_slack_kw": "Converter loss slack, kW",
+    "voltage_error_pu": "Voltage error, pu",
+    "current_error_a": "Current error, A",
+    "loss_error_kw": "Loss error, kW",
+    "forming_error_kva": "Forming terminal error, kVA",
+}
+
+
+def validation_page(validation: Validation, case: Case) -> Page:
+    points = validation.points
+    errors = Section(
+        "errors",
+        "Errors",
+        "Set-points are replayed under the plan's own forecast, so these hold no forecast error.",
+        [
+            checks.exactness(case, points),
+            checks.power_errors(case, points),
+            checks.gap_by_line(case, validation.branches),
+        ],
+        [_extremes(validation), _points(validation, case)],
+    )
+    limits = Section(
+        "limits", "Limits that AC power flow breaks", tables=[_violations(validation, case)]
+    )
+    return _page(validation, [limits, errors])
+
+
+def validation_digest(validation: Validation) -> Page:
+    return _page(validation, [Section("errors", "", tables=[_extremes(validation)])])
+
+
+def _page(validation: Validation, sections: list[Section]) -> Page:
+    summary, verb = validation.summary, "agrees" if validation.exact else "disagrees"
+    return Page(
+        title=f"Validation of {validation.scenario}",
+        context=[f"{summary['points']} operating points"],
+        headline=f"AC power flow {verb} with the plan",
+        notices=[Notice(validation.verdict, "good" if validation.exact else "bad")],
+        answers=_answers(validation),
+        sections=sections,
+        versions=summary["versions"],
+    )
+
+
+def _answers(validation: Validation) -> list[Answer]:
+    summary, tolerances = validation.summary, validation.summary["tolerances"]
+
+    def against(label: str, value: float, tolerance: float, unit: str = "") -> Answer:
+        note = f"tolerance {small(tolerance)}{unit}"
+        return Answer(label, small(value) + unit, note, "good" if value <= tolerance else "bad")
+
+    broken = len(validation.violations)
+    return [
+        against("Largest relaxation gap", validation.relaxation_gap, tolerances["gap"]),
+        against(
+            "Largest voltage error",
+            validation.max_voltage_error_pu,
+            tolerances["voltage_error_pu"],
+            " pu",
+        ),
+        Answer(
+            "Limits broken",
+            str(broken),
+            f"in {summary['points']} operating points",
+            "bad" if broken else "good",
+        ),
+        Answer(
+            "Cost of repair",
+            dollars(validation.repair_cost_usd),
+            f"{summary['repaired_points']} points; the plan is {dollars(summary['objective_usd'])}",
+        ),
+    ]
+
+
+def _extremes(validation: Validation) -> Table:
+    points = validation.points
+    rows = [
+        [label, *numbers(small(points[column].median()), small(points[column].max()))]
+        for column, label in MEASURES.items()
+    ]
+    return Table(("Plan against AC power flow", "Median", "Largest"), rows)
+
+
+def _points(validation: Validation, case: Case) -> Table:
+    rows = [
+        [
+            point["outlook"],
+            moment(case, point["time_s"]),
+            "exact" if point["exact"] else Cell("not exact", "strong"),
+            *numbers(*(small(point[column]) for column in MEASURES)),
+        ]
+        for point in validation.points.to_dict("records")
+    ]
+    headers = ("Outlook", "Time", "Verdict", *MEASURES.values())
+    return Table(headers, rows, "List every operating point", "points.csv")
+
+
+def _violations(validation: Validation, case: Case) -> Table:
+    rows = [
+        [
+            moment(case, row.time_s),
+            row.outlook,
+            Cell(row.limit, "strong"),
+            row.element or "",
+            *numbers(f"{row.value:.5g} {row.unit}", f"{row.bound:.5g} {row.unit}"),
+        ]
+        for row in validation.violations.itertuples()
+    ]
+    return Table(
+        ("Time", "Outlook", "Limit", "At", "AC power flow", "Bound"), rows, rest_in="violations.csv"
+    )

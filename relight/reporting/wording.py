@@ -1,0 +1,108 @@
+"""Numbers and names as a reader wants to see them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+DAY_S = 86_400
+MISSING = "\N{EN DASH}"
+MODES = {"forming": "grid-forming", "dc_voltage": "holds DC link", "pq": "set power", "off": "off"}
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,9})", re.DOTALL)
+
+
+def number(value: float | None) -> str:
+    """Whole from 100 up, and with three digits below."""
+    if value is None or math.isnan(value):
+        return MISSING
+    text = f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 2) + 0.0:.3g}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def dollars(usd: float | None) -> str:
+    if usd is None or math.isnan(usd):
+        return MISSING
+    amount = f"${abs(usd):,.0f}" if abs(usd) >= 100 or not usd else f"${abs(usd):.2f}"
+    return "\N{MINUS SIGN}" + amount if usd <= -0.005 else amount
+
+
+def percent(share: float | None) -> str:
+    """Never rounds a shortfall up to 100%."""
+    if share is None or math.isnan(share):
+        return MISSING
+    if 0.9995 <= share < 0.999995:
+        return "99.9%"
+    return f"{share:.1%}".replace(".0%", "%")
+
+
+def small(value: float | None) -> str:
+    """An error or a gap, of which only the size matters."""
+    if value is None or math.isnan(value):
+        return MISSING
+    return number(value) if value == 0 or abs(value) >= 0.1 else f"{value:.1e}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None or math.isnan(seconds):
+        return MISSING
+    if seconds < 90:
+        return f"{number(seconds)} s"
+    if seconds < 5400:
+        return f"{number(round(seconds / 60, 1))} min"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if minutes else f"{hours} h"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def short(name: str, letters: int = 16) -> str:
+    """A name cut to fit a label. Its end is kept, as that is often where names differ."""
+    name = _UNPRINTABLE.sub(" ", name)
+    if len(name) <= letters:
+        return name
+    tail = letters // 3
+    return f"{name[: letters - tail - 1]}\N{HORIZONTAL ELLIPSIS}{name[-tail:]}"
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def bus_ranges(names: Sequence[str], most: int = 2) -> str:
+    """ "4 to 10, 12" for 4, 5, ..., 10, 12, and likewise where names end in such numbers."""
+    runs: list[list[str]] = []
+    for name in names:
+        if runs and _follows(runs[-1][-1], name):
+            runs[-1].append(name)
+        else:
+            runs.append([name])
+    shown = [f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs[:most]]
+    hidden = sum(map(len, runs[most:]))
+    return ", ".join(shown) + (f" and {hidden} more" if hidden else "")
+
+
+def _follows(earlier: str, later: str) -> bool:
+    one, other = _NUMBERED.fullmatch(earlier), _NUMBERED.fullmatch(later)
+    return bool(one and other and one[1] == other[1] and int(one[2]) + 1 == int(other[2]))
+
+
+def clock_ticks(start_clock_s: float, end_s: float, most: int = 8) -> dict[float, str]:
+    """Round times of day within a study, keyed by their seconds from its start."""
+    minutes = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
+    steps_s = (60 * each for each in minutes if 60 * each * most >= end_s)
+    step_s = next(steps_s, DAY_S * math.ceil(end_s / most / DAY_S))
+    first, last = math.ceil(start_clock_s / step_s), math.floor((start_clock_s + end_s) / step_s)
+    return {
+        clock_s - start_clock_s: _tick_text(clock_s)
+        for clock_s in range(first * step_s, last * step_s + 1, step_s)
+    }
+
+
+def _tick_text(clock_s: int) -> str:
+    days, second = divmod(clock_s, DAY_S)
+    return (
+        f"day {days + 1}" if days and not second else f"{second // 3600:02}:{second // 60 % 60:02}"
+    )

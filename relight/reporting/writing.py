@@ -1,0 +1,102 @@
+"""From a folder of results to its report and its figures."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from relight.reporting.pages.html import document
+from relight.reporting.pages.parts import Page
+from relight.results.folder import INPUTS, REPORT, own
+from scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = "figures"
+FIGURE_FORMATS = ("svg", "pdf", "png")
+
+
+def report(folder: str | Path, *, figures: str | Iterable[str] = ()) -> Path:
+    """Write report.html for the stored results of `run`, `validate` or `compare`.
+
+    Args:
+        folder: The result folder. Nothing outside it is read.
+        figures: Any of "svg", "pdf" and "png". Each figure is also saved as figures/NAME.FORMAT.
+
+    Returns:
+        The path of report.html.
+    """
+    formats = _checked_formats(figures)
+    folder = Path(folder).expanduser()
+    page = _page_of(folder)
+    contents = {REPORT: document(page).encode("utf-8", "replace")}
+    for chart in page.charts:
+        contents |= {f"{FIGURES}/{chart.name}.{each}": chart.render(each) for each in formats}
+    try:
+        for name, content in contents.items():
+            _replace(folder / name, content)
+        own(folder, *contents)
+    except OSError as error:
+        raise InputError(f"Cannot write the report in {folder}: {error.strerror}.") from error
+    return folder / REPORT
+
+
+def figures(folder: str | Path) -> dict[str, "Figure"]:
+    """The figures of a folder's report by name, as matplotlib figures to restyle and save."""
+    return {chart.name: chart.figure for chart in _page_of(Path(folder).expanduser()).charts}
+
+
+def _checked_formats(figures: str | Iterable[str]) -> list[str]:
+    given = [figures] if isinstance(figures, str) else figures
+    formats = [part.strip().lower().lstrip(".") for each in given for part in each.split(",")]
+    if unknown := [each for each in formats if each not in FIGURE_FORMATS]:
+        raise InputError(f"Figures can be saved as svg, pdf or png, but not as {unknown[0]!r}.")
+    return list(dict.fromkeys(formats))
+
+
+def _page_of(folder: Path) -> Page:
+    from relight.reporting.charts.frame import house_style
+
+    readers = {
+        "summary.json": _run_page,
+        "validation.json": _validation_page,
+        "comparison.json": _comparison_page,
+    }
+    for marker, read in readers.items():
+        if (folder / marker).is_file():
+            with house_style():
+                return read(folder)
+    problem = f"holds none of {', '.join(readers)}" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder} {problem}. Name the folder that run, validate or compare wrote.")
+
+
+def _run_page(folder: Path) -> Page:
+    from relight.reporting.pages.run import run_page
+    from relight.results.run_result import load_results
+
+    return run_page(load_results(folder))
+
+
+def _validation_page(folder: Path) -> Page:
+    from relight.reporting.pages.validation import validation_page
+    from relight.validation import load_validation
+    from scenarios.loading import load_scenario
+
+    case = load_scenario(folder / INPUTS / "scenario.yaml").case
+    return validation_page(load_validation(folder), case)
+
+
+def _comparison_page(folder: Path) -> Page:
+    from relight.batch import load_comparison
+    from relight.reporting.pages.comparison import comparison_page
+
+    return comparison_page(load_comparison(folder))
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """An earlier file stays whole until the new one is, and a link to another is not followed."""
+    path.parent.mkdir(exist_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    draft.unlink(missing_ok=True)
+    draft.write_bytes(content)
+    draft.replace(path)
