@@ -32,6 +32,9 @@ def test_sunny_fails_without_repair_and_passes_with_it_at_a_cost():
         plain.violations.limit, plain.violations.element, strict=True
     )
     assert_within_targets(repaired)
+    # A repair that gave up more than it must would leave room at the solar farm or on the tie.
+    assert repaired.buses.query("bus == '8'").ac_vm_pu.min() == pytest.approx(1.05, abs=1e-4)
+    assert repaired.branches.query("branch == '3-4'").ac_a.min() == pytest.approx(45, rel=1e-3)
     added_usd = repaired.summary["objective_usd"] - plain.summary["objective_usd"]
     assert added_usd > 0
     assert repaired.repair_cost_usd == pytest.approx(added_usd, rel=0.01)
