@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 import pandapower as pp
 from pandapower.converter.pypower import to_ppc
+from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch as column
 from pandapower.pypower.idx_bus import BASE_KV
 
@@ -106,6 +107,8 @@ class _UserModel:
             to_ppc(
                 net, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf"
             )
+            # That has set the options, but its own result lacks the asymmetric columns.
+            self._case = _pd2ppc(net)[0]
 
     def section(self, origin: Origin) -> Floats:
         table = self._net[origin.table]
@@ -114,7 +117,7 @@ class _UserModel:
         )
         if origin.table == "trafo3w":
             row += len(table) * _WINDINGS.index(origin.winding)
-        return self._net._ppc["branch"][row, : column.branch_cols]
+        return self._case["branch"][row, : column.branch_cols]
 
     def is_reversed(self, section: Floats, start: Bus, end: Bus) -> bool:
         first, last = section[[column.F_BUS, column.T_BUS]].astype(int)
@@ -122,7 +125,7 @@ class _UserModel:
             return False
         if first == self._node(end) or last == self._node(start):
             return True
-        first_kv = self._net._ppc["bus"][first, BASE_KV]
+        first_kv = self._case["bus"][first, BASE_KV]
         return bool(abs(first_kv - end.vn_kv) < abs(first_kv - start.vn_kv))
 
     def _node(self, bus: Bus) -> int | None:
