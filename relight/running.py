@@ -13,7 +13,8 @@ from typing import Any
 import pandas as pd
 
 from controllers.base import Controller
-from controllers.command_log import write_commands
+from controllers.command_log import Answer, write_commands
+from controllers.commands import Command
 from controllers.registry import choose_controller
 from relight.inputs import check_seed, resolve_scenario
 from relight.results.documents import plain
@@ -21,11 +22,9 @@ from relight.results.folder import INPUTS, OutputFolder
 from relight.results.reports import add_report
 from relight.results.run_result import RunError, RunInterrupted, RunResult, write_run
 from relight.results.summary import Summary, summarize
-from relight.validation import check_rolls
 from scenarios.case import Scenario
 from scenarios.errors import InputError
 from scenarios.saving import save_scenario
-from simulators.cosim import simulate
 from simulators.recording import Frame, Recording
 
 log = logging.getLogger(__name__)
@@ -72,9 +71,13 @@ def run(
         scenario = replace(
             scenario, controller=choice.spec, controller_options=plain(choice.options)
         )
+    acting = choice.make()
+
+    # pandapower takes seconds to import, which a mistake in the arguments should not wait for.
+    from simulators.cosim import simulate
 
     pacing: dict[str, Any] = {"realtime": realtime, "latency_s": latency_s}
-    recording = simulate(scenario, choice.make(), seed=seed, on_frame=on_frame, **pacing)
+    recording = simulate(scenario, acting, seed=seed, on_frame=on_frame, **pacing)
     if isinstance(recording.error, InputError) and recording.end_s == 0:
         raise recording.error
 
@@ -94,6 +97,8 @@ def run(
 
 
 def _collect(recording: Recording, summary: Summary) -> RunResult:
+    from relight.validation import check_rolls
+
     calls = [
         (call.time_s, " ".join(sorted(call.causes)), call.seconds, call.answered_s, call.late)
         for call in recording.calls
@@ -117,17 +122,20 @@ def _collect(recording: Recording, summary: Summary) -> RunResult:
 
 
 def _store(result: RunResult, recording: Recording, target: OutputFolder) -> RunResult:
-    answers = itertools.groupby(recording.commands, lambda each: (each.time_s, each.answer))
     with target.writing() as folder:
         write_run(result, folder)
         with _logged_on_failure("saving the commands"):
-            write_commands(
-                folder,
-                ((time_s, [each.command for each in group]) for (time_s, _), group in answers),
-            )
+            write_commands(folder, _answers(recording))
         with _logged_on_failure("saving the scenario"):
             save_scenario(result.scenario, folder / INPUTS)
     return replace(result, folder=target.path)
+
+
+def _answers(recording: Recording) -> Iterator[Answer]:
+    """The commands that each call of the controller returned, with the time they arrived."""
+    by_call = itertools.groupby(recording.commands, lambda each: (each.time_s, each.answer))
+    for (time_s, _), received in by_call:
+        yield time_s, [each.command for each in received if isinstance(each.command, Command)]
 
 
 @contextmanager

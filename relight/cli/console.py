@@ -7,14 +7,16 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console
 from rich.progress import (
     BarColumn,
     Progress,
+    ProgressColumn,
+    Task,
     TaskProgressColumn,
-    TextColumn,
     TimeElapsedColumn,
 )
 from rich.table import Table
@@ -29,8 +31,8 @@ class PlainConsole(Console):
     def __init__(self, *, stderr: bool = False) -> None:
         super().__init__(stderr=stderr, markup=False, emoji=False, highlight=False)
 
-    def render_str(self, text: str, **settings: object) -> Text:  # type: ignore[override]
-        return super().render_str(printable(text), **settings)  # type: ignore[arg-type]
+    def render_str(self, text: str, **settings: Any) -> Text:
+        return super().render_str(printable(text), **settings)
 
 
 stdout = PlainConsole()
@@ -66,10 +68,15 @@ def table(*headers: str) -> Table:
     return Table(*headers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
 
 
+class _Description(ProgressColumn):
+    def render(self, task: Task) -> Text:
+        return Text(printable(task.description))
+
+
 def progress_bar() -> Progress:
     """A bar on standard error. Where that is no terminal, only its last state is printed."""
     return Progress(
-        TextColumn("{task.description}", markup=False),
+        _Description(),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
@@ -82,6 +89,5 @@ def progress_bar() -> Progress:
 @contextmanager
 def working(message: str) -> Iterator[None]:
     """A spinner, for work of unknown length."""
-    label: RenderableType = Text(printable(message))
-    with stderr.status(label, refresh_per_second=4):
+    with stderr.status(Text(printable(message)), refresh_per_second=4):
         yield

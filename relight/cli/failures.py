@@ -22,7 +22,7 @@ def explain(error: BaseException) -> int:
         return BAD_INPUT
     if isinstance(error, KeyboardInterrupt):
         stderr.print("Interrupted.")
-    elif isinstance(error, SolverError | OSError) and _users_part(error) is None:
+    elif isinstance(error, SolverError) or (isinstance(error, OSError) and not _users_part(error)):
         show_errors([str(error)])
     else:
         _show_traceback(error)

@@ -7,7 +7,6 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -48,8 +47,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_relight)
     for name in COMMANDS:
-        if find_spec(f"relight.cli.{name}"):
-            app.command(name)(_interruptible(getattr(import_module(f"relight.cli.{name}"), name)))
+        command = getattr(import_module(f"relight.cli.{name}"), name)
+        app.command(name)(_interruptible(command))
     return app
 
 

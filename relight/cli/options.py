@@ -87,12 +87,12 @@ _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 def _parse_collection(text: str) -> Any:
     import yaml
 
-    def convert(node: yaml.Node) -> Any:
+    def convert(node: Any) -> Any:
         if isinstance(node, yaml.MappingNode):
             return {str(convert(key)): convert(value) for key, value in node.value}
         if isinstance(node, yaml.SequenceNode):
             return [convert(item) for item in node.value]
-        return node.value if getattr(node, "style", None) else parse_value(node.value)
+        return node.value if node.style else parse_value(node.value)
 
     try:
         return convert(yaml.compose(text, yaml.SafeLoader))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relight.cli import options
-from relight.cli.console import progress_bar, show_warnings, stderr, working
+from relight.cli.console import progress_bar, show_warnings, stderr
 from relight.cli.failures import explain
 from relight.results.folder import out_or_fresh
 from scenarios.errors import InputError
@@ -45,14 +45,13 @@ def run(
     ] = False,
 ) -> None:
     """Simulate an outage while a controller restores supply."""
-    controller_options = options.parse_pairs(option, "--option")
-    with working("Loading"):
-        from scenarios.loading import load_scenario
+    from relight import running
+    from relight.cli.run_summary import show_run
+    from relight.results.run_result import RunError, RunInterrupted
+    from scenarios.loading import load_scenario
 
-        study = load_scenario(scenario, overrides=options.parse_pairs(overrides, "--set"))
-        from relight import running
-        from relight.cli.run_summary import show_run
-        from relight.results.run_result import RunError, RunInterrupted
+    controller_options = options.parse_pairs(option, "--option")
+    study = load_scenario(scenario, overrides=options.parse_pairs(overrides, "--set"))
     show_warnings(study.warnings)
 
     name = (controller or study.controller).rpartition(":")[2]
@@ -92,9 +91,12 @@ def _following(scenario: "Scenario", watch: bool) -> Iterator[Callable[["Frame"]
         bar = stack.enter_context(progress_bar())
         task = bar.add_task(f"{case.name} {case.clock(0)}", total=case.duration_s)
 
+        def show_time(time_s: float) -> None:
+            clock = case.clock(time_s // 60 * 60)
+            bar.update(task, completed=time_s, description=f"{case.name} {clock}")
+
         def on_frame(frame: "Frame") -> None:
-            clock = case.clock(frame.time_s // 60 * 60)
-            bar.update(task, completed=frame.time_s, description=f"{case.name} {clock}")
+            show_time(frame.time_s)
             if view is not None:
                 view.on_frame(frame)
 
@@ -103,8 +105,4 @@ def _following(scenario: "Scenario", watch: bool) -> Iterator[Callable[["Frame"]
         except InputError:
             bar.remove_task(task)
             raise
-        bar.update(
-            task,
-            completed=case.duration_s,
-            description=f"{case.name} {case.clock(case.duration_s)}",
-        )
+        show_time(case.duration_s)

@@ -7,7 +7,6 @@ import pandas as pd
 from relight.cli.console import stdout
 from relight.cli.sections import actions, show_cost, show_folder, show_section, span
 from relight.results.run_result import RunResult
-from relight.validation import rolls_verdict
 from simulators.state import terminal_name
 
 Row = tuple[str, ...]
@@ -109,7 +108,8 @@ def _supply(result: RunResult) -> Iterator[Row]:
         "shed by protection": summary.protection_shed_kwh,
     }
     details = [f"{kwh:,.0f} {part}" for part, kwh in parts.items() if kwh > NOTICEABLE_KWH]
-    yield "Unserved", ", ".join([f"{summary.unserved_kwh:z,.0f} kWh", *details])
+    of_which = f", of which {' and '.join(details)}" if details else ""
+    yield "Unserved", f"{summary.unserved_kwh:z,.0f} kWh{of_which}"
     if summary.priority_served_ratio is not None:
         yield "Priority load", f"{summary.priority_served_ratio:.1%} served"
     if summary.customer_minutes_lost is not None:
@@ -117,6 +117,8 @@ def _supply(result: RunResult) -> Iterator[Row]:
 
 
 def _checks(result: RunResult) -> Iterator[Row]:
+    from relight.validation import rolls_verdict
+
     refusals = result.events[result.events["kind"] == "refusal"]
     if not refusals.empty:
         first = refusals.iloc[0]

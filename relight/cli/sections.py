@@ -66,4 +66,5 @@ def _some_of(names: Sequence[str]) -> str:
 
 def _show_under(title: str, grid: Table) -> None:
     stdout.print(f"\n{title}", style="bold")
-    stdout.print(Padding.indent(grid, 2))
+    for line in stdout.render_lines(Padding.indent(grid, 2)):
+        stdout.print("".join(segment.text for segment in line).rstrip())

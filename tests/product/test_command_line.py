@@ -20,6 +20,17 @@ class Mine(Controller):
         if observation.time_s >= 1800:
             return observation.trucks["no such truck"]
 """
+HANGING = """
+import signal, time, relight
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits none.
+
+class Hangs(relight.Controller):
+    def act(self, observation):
+        if observation.time_s >= 900:
+            print("thinking", flush=True)
+            time.sleep(300)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -80,7 +91,7 @@ def test_an_earlier_run_is_replaced_only_when_asked(cli, tmp_path):
         (["run", TINY, "--controller", "replay", "--option", "file=none.csv"], "none.csv"),
         (["run", TINY, "--controller", "none", "--realtime", "0"], "real"),
         (["run", TINY, "--controller", "none", "--latency", "-1"], "latency"),
-        (["run", TINY, "--set", "truks.0.power_kw=1"], "trucks"),
+        (["run", TINY, "--set", "trucks.0.power_kv=1"], "power_kw"),
         (["run", TINY, "--seed", "-1"], "--seed"),
         (["plan", TINY, "--solver", "cplex"], "gurobi"),
         (["plan", TINY, "--gap", "5"], "0.01 is 1%"),
@@ -107,6 +118,13 @@ def test_a_controllers_exception_shows_only_the_users_traceback(cli, tmp_path):
     assert summary_in(tmp_path / "out")["simulated_s"] == 1800
 
 
+def test_a_controller_that_fails_before_the_first_step_has_restored_nothing(cli, tmp_path):
+    (tmp_path / "early.py").write_text(FAILING + "    def reset(self, case, seed): 1 / 0\n")
+    done = cli("run", TINY, "--controller", "early.py:Mine", "--out", "out")
+    assert (done.status, summary_in(tmp_path / "out")["restoration_ratio"]) == (1, 0)
+    assert done.stderr.endswith("ZeroDivisionError: division by zero\n")
+
+
 @pytest.mark.parametrize("code", ["def act(:", "open('weights.bin')"])
 def test_so_does_an_error_while_its_file_is_imported(cli, code, tmp_path):
     (tmp_path / "broken.py").write_text(code)
@@ -131,20 +149,11 @@ def test_control_characters_in_a_name_do_not_reach_the_terminal(cli):
     assert "\x1b" not in done.stdout + done.stderr
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(
-    "stop", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
-)
-def test_a_watched_run_that_is_stopped_keeps_what_was_simulated(stop, tmp_path):
+@pytest.fixture
+def hanging_run(tmp_path):
+    """A watched run in another process, whose controller hangs a quarter of an hour in."""
     # The file's name hides one of Relight's packages from `python -m`, which must not matter.
-    (tmp_path / "controllers.py").write_text(
-        "import time, relight\n"
-        "class Hangs(relight.Controller):\n"
-        "    def act(self, observation):\n"
-        "        if observation.time_s >= 900:\n"
-        "            print('thinking', flush=True)\n"
-        "            time.sleep(120)\n"
-    )
+    (tmp_path / "controllers.py").write_text(HANGING)
     command = [sys.executable, "-m", "relight", "run", TINY, "--watch", "--out", "out"]
     with subprocess.Popen(
         [*command, "--controller", "controllers.py:Hangs"],
@@ -152,22 +161,28 @@ def test_a_watched_run_that_is_stopped_keeps_what_was_simulated(stop, tmp_path):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert process.stdout.readline() == "thinking\n"
-        url = process.stderr.readline().removeprefix("Live view: ").strip()
-        assert url.startswith("http://127.0.0.1:")
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
-            assert b"tiny" in page.read()
-        process.send_signal(stop)
-        stdout, stderr = process.communicate(timeout=100)
+        assert process.stdout.readline() == "thinking\n", process.stderr.read()
+        yield process
+        process.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    "stop", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
+)
+def test_a_watched_run_that_is_stopped_keeps_what_was_simulated(hanging_run, stop, tmp_path):
+    url = hanging_run.stderr.readline().removeprefix("Live view: ").strip()
+    assert url.startswith("http://127.0.0.1:")
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
+        assert b"tiny" in page.read()
+
+    hanging_run.send_signal(stop)
+    stdout, stderr = hanging_run.communicate(timeout=100)
 
     summary = summary_in(tmp_path / "out")
-    assert (process.returncode, summary["status"], summary["simulated_s"]) == (
-        1,
-        "interrupted",
-        900,
-    )
+    assert (summary["status"], summary["simulated_s"]) == ("interrupted", 900)
+    assert hanging_run.returncode == 1
     assert "Status: interrupted" in stdout
     assert "Traceback" not in stderr
 

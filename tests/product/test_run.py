@@ -131,13 +131,13 @@ def test_ctrl_c_while_saving_waits_for_the_files(tmp_path, monkeypatch):
         os.kill(os.getpid(), signal.SIGINT)
         return pd.DataFrame()
 
-    monkeypatch.setattr("relight.running.check_rolls", press_ctrl_c)
+    monkeypatch.setattr("relight.validation.check_rolls", press_ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         relight.run(TINY, controller="none", out=tmp_path)
     assert relight.load_results(tmp_path).summary.status == "complete"
 
 
-@pytest.mark.parametrize("step", ["relight.reporting.report", "relight.running.check_rolls"])
+@pytest.mark.parametrize("step", ["relight.reporting.report", "relight.validation.check_rolls"])
 def test_a_failure_after_the_simulation_loses_no_results(step, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(step, lambda *arguments: 1 / 0)
     relight.run(TINY, controller="none", out=tmp_path)

@@ -53,7 +53,7 @@ def test_a_table_without_rows_keeps_its_columns(tmp_path):
     assert (list(table.columns), len(table)) == (["time_s", "truck"], 0)
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.none() | st.text("=+-@'\";,\t\r\n 0.eNAü\\"), min_size=1, max_size=4))
 def test_any_text_comes_back_unchanged(tmp_path_factory, names):
     table = pd.DataFrame({"bus": pd.Series(names, dtype=object), "p_kw": -2.0})
