@@ -32,12 +32,7 @@ NETWORK_FILE = "network.json"
 
 def save_scenario(scenario: Scenario, folder: str | Path) -> Path:
     """Write scenario.yaml and network.json into `folder`, and return the path of the first."""
-    try:
-        text = to_yaml(_document(scenario), flow=None)
-    except yaml.representer.RepresenterError as error:
-        raise InputError(
-            f"A scenario file holds only numbers, text, lists and mappings, not {error.args[1]!r}."
-        ) from None
+    text = to_yaml(_document(scenario), flow=None)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     write_saved_network(folder / NETWORK_FILE, scenario.case.network, scenario.warnings)
@@ -54,10 +49,16 @@ class _Dumper(yaml.SafeDumper):
         plain = typed(Unquoted(text)) == text and text.isascii() and text.lower() != "null"
         return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
 
+    def represent_other(self, value: object) -> yaml.Node:
+        if isinstance(value, np.generic | np.ndarray):
+            return self.represent_data(value.tolist())
+        if isinstance(value, Path):
+            return self.represent_data(str(value))
+        raise InputError(f"A scenario file holds only numbers, text, lists and mappings: {value!r}")
+
 
 _Dumper.add_representer(str, _Dumper.represent_text)
-_Dumper.add_multi_representer(np.generic, lambda dumper, value: dumper.represent_data(value.item()))
-_Dumper.add_multi_representer(Path, lambda dumper, value: dumper.represent_data(str(value)))
+_Dumper.add_multi_representer(object, _Dumper.represent_other)
 
 
 def to_yaml(data: object, *, flow: bool | None, width: int = 100) -> str:

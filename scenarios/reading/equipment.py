@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar
 
 from scenarios.errors import InputError
 from scenarios.network import Branch, Generator, Load, Network, Switch
-from scenarios.reading.network_tables import switch_for
+from scenarios.reading.parts import switch_for
 from scenarios.reading.problems import Names, Problems, listing, unused_name
 from scenarios.reading.schema import (
     BranchRef,

@@ -174,7 +174,8 @@ def validated(model: type[AnySpec], document: Section, file: str, problems: Prob
 
 
 def _explained(error: Any, document: Section) -> str:
-    where, node = document.where, document
+    where = document.where
+    node: Any = document
     for step in error["loc"]:
         if isinstance(node, dict):
             key = next((each for each in node if step in (each, _plain_key(each))), "")

@@ -18,7 +18,8 @@ _MARKS = (
 def locate(folder: Path, written: str) -> Path:
     """The path that a file in `folder` means, also if written on Windows or in other case."""
     path = folder
-    for part in Path(written.replace("\\", "/")).parts:
+    written = written.replace("\\", "/")
+    for part in (Path.home() / written[2:] if written.startswith("~/") else Path(written)).parts:
         if not _exists(path / part) and _exists(path) and path.is_dir():
             alike = [each for each in path.iterdir() if each.name.casefold() == part.casefold()]
             part = alike[0].name if len(alike) == 1 else part

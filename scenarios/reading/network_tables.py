@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 
 from scenarios.errors import InputError
-from scenarios.network import Branch, Bus, Generator, Load, Network, Shunt, Substation, Switch
+from scenarios.network import Branch, Bus, Network, Shunt, Substation
 from scenarios.reading.files import locate
 from scenarios.reading.limits import MAX_BUSES
+from scenarios.reading.parts import Parts, switch_for
 from scenarios.reading.problems import Names, Problems, listing, unused_name
 from scenarios.reading.tables import WORKBOOK_SUFFIXES, Columns, Row, Table, read_table
 
@@ -84,13 +85,7 @@ def _warn_of_unread_columns(table: Table, known: Columns, problems: Problems) ->
 class _Builder:
     def __init__(self, problems: Problems) -> None:
         self._problems = problems
-        self._buses: dict[str, Bus] = {}
-        self._branches: list[Branch] = []
-        self._substations: list[Substation] = []
-        self._switches: list[Switch] = []
-        self._loads: list[Load] = []
-        self._generators: list[Generator] = []
-        self._shunts: list[Shunt] = []
+        self._parts = Parts(problems)
 
     def network(self, buses: Table, branches: Table) -> Network:
         for row in self._uniquely_named(buses, "bus"):
@@ -103,15 +98,7 @@ class _Builder:
                 ends = names.find_all([row.text("from_bus"), row.text("to_bus")])
                 name = row.cells.get("branch") or unused_name("-".join(ends), taken)
                 self._add_branch(row, str(name), *ends)
-        return Network(
-            tuple(self._buses.values()),
-            tuple(self._branches),
-            tuple(self._substations),
-            tuple(self._switches),
-            tuple(self._loads),
-            tuple(self._generators),
-            tuple(self._shunts),
-        )
+        return self._parts.network()
 
     def _uniquely_named(self, table: Table, column: str) -> list[Row]:
         lines: dict[str, int] = {}
@@ -128,11 +115,11 @@ class _Builder:
             raise InputError(f"vn_kv is {vn_kv:g}. Give the line-to-line voltage in kV.")
         placed = row.has("x_plot") and row.has("y_plot")
         position = (row.number("x_plot"), row.number("y_plot")) if placed else None
-        self._buses[name] = Bus(name, vn_kv, position)
+        self._parts.buses[name] = Bus(name, vn_kv, position)
         if row.flag("is_source"):
-            self._substations.append(Substation(name, name, row.number("voltage_pu", 1.0)))
+            self._parts.substations.append(Substation(name, name, row.number("voltage_pu", 1.0)))
         if capacitor_kvar := row.number("capacitor_kvar", 0.0):
-            self._shunts.append(Shunt(name, name, 0.0, -capacitor_kvar))
+            self._parts.shunts.append(Shunt(name, name, 0.0, -capacitor_kvar))
         self._add_demand(row, name)
 
     def _add_demand(self, row: Row, bus: str) -> None:
@@ -142,12 +129,11 @@ class _Builder:
         priority, customers = row.number("priority", 1.0), round(row.number("customers", 0.0))
         if min(priority, customers) < 0:
             raise InputError("priority and customers cannot be negative.")
-        if p_kw < 0:
-            self._generators.append(Generator(bus, bus, -p_kw, profile, q_kvar / p_kw))
-            self._problems.warn(f"{row.where}: the negative load is taken as a generator.")
-        elif p_kw or q_kvar:
+        if p_kw or q_kvar:
             counted = customers if row.has("customers") else None
-            self._loads.append(Load(bus, bus, p_kw, q_kvar, profile, priority, counted))
+            self._parts.add_load(
+                bus, bus, p_kw, q_kvar, profile=profile, priority=priority, customers=counted
+            )
 
     def _add_branch(self, row: Row, name: str, from_bus: str, to_bus: str) -> None:
         r_ohm, x_ohm = row.number("r_ohm"), row.number("x_ohm")
@@ -157,15 +143,17 @@ class _Builder:
         if from_bus == to_bus:
             raise InputError(f"both ends are at bus '{from_bus}'. Correct one of them.")
         if row.has("in_service") and not row.flag("in_service"):
-            self._problems.warn(f"{row.where}: branch {name} is out of service, and left out.")
+            self._parts.remark("Branches out of service are left out", name)
             return
-        levels = {self._buses[end].vn_kv for end in (from_bus, to_bus) if end in self._buses}
+        levels = {
+            self._parts.buses[end].vn_kv for end in (from_bus, to_bus) if end in self._parts.buses
+        }
         if len(levels) > 1:
             self._problems.warn(
                 f"{row.where}: branch {name} joins two voltage levels. It is taken as a "
                 f"transformer, with ohms and amperes on the side of bus {to_bus}."
             )
-        self._branches.append(
+        self._parts.branches.append(
             Branch(
                 name,
                 from_bus,
@@ -177,10 +165,4 @@ class _Builder:
             )
         )
         if row.flag("normally_open") or row.flag("is_switch"):
-            self._switches.append(switch_for(name, normally_open=row.flag("normally_open")))
-
-
-def switch_for(branch: str, *, normally_open: bool) -> Switch:
-    """The switch of a branch that must have one, where the user has named none."""
-    name = f"{'tie' if normally_open else 'switch'}-{branch}"
-    return Switch(name, branch, normally_open=normally_open)
+            self._parts.switches.append(switch_for(name, normally_open=row.flag("normally_open")))

@@ -3,8 +3,9 @@
 import json
 from collections import Counter
 from pathlib import Path
-from statistics import median
 from typing import Any
+
+import networkx as nx
 
 from scenarios.errors import InputError
 from scenarios.network import Network
@@ -13,12 +14,13 @@ from scenarios.reading.files import locate, read_bytes, read_text
 from scenarios.reading.limits import MAX_BUSES
 from scenarios.reading.network_tables import read_network_tables
 from scenarios.reading.problems import Problems, listing
+from scenarios.reading.radial import UPSTREAM
 from scenarios.reading.tables import WORKBOOK_SUFFIXES, open_workbook
-from scenarios.topology import Damage, substation_fed_buses
+from scenarios.topology import Damage, conducting_graph, substation_fed_buses
 
 SAMPLE_PREFIXES = ("pandapower:", "simbench:")
 _FORMATS = "pandapower .json or .xlsx, MATPOWER .m, OpenDSS .dss, or bus and branch tables"
-_IMPLAUSIBLE_LOAD_A = 2_000
+_IMPOSSIBLE_DROP_PU = 2.0
 
 
 def read_network(source: Any, folder: Path, problems: Problems) -> Network:
@@ -88,7 +90,7 @@ def _from_json(path: Path, problems: Problems) -> Network:
         return saved_network.read_saved_network(data, path.name, problems)
     from scenarios.reading.pandapower_files import net_from_json
 
-    return _from_pandapower(net_from_json(text, path.name), problems)
+    return _from_pandapower(net_from_json(data, path.name), problems)
 
 
 def _check(network: Network, name: str, problems: Problems) -> None:
@@ -98,15 +100,34 @@ def _check(network: Network, name: str, problems: Problems) -> None:
         _check_references(network, name, problems)
     if not network.substations:
         problems.error(name, "it has no source. Mark the substation's bus as one (is_source 1).")
-    vn_kv = {bus.name: bus.vn_kv for bus in network.buses}
-    currents_a = [load.p_kw / vn_kv[load.bus] / 3**0.5 for load in network.loads if load.p_kw]
-    if currents_a and median(currents_a) > _IMPLAUSIBLE_LOAD_A:
-        largest = max(network.loads, key=lambda load: load.p_kw)
+    if (drop_pu := _largest_drop_pu(network)) > _IMPOSSIBLE_DROP_PU:
+        load_kw = sum(load.p_kw for load in network.loads)
         problems.error(
             name,
-            f"a typical load would draw {median(currents_a):,.0f} A, and load '{largest.name}' is "
-            f"{largest.p_kw:,.0f} kW. That looks like W for kW, or kW for MW: divide by 1000.",
+            f"its load of {load_kw:,.0f} kW would drop the voltage by {drop_pu:,.0%}. That looks "
+            "like W for kW: divide the loads by 1000, or check the units of voltage and impedance.",
         )
+
+
+def _largest_drop_pu(network: Network) -> float:
+    """To first order, along a tree from each substation."""
+    graph = conducting_graph(network, network.normally_open, Damage())
+    behind_kva = dict.fromkeys(graph, 0j)
+    for load in network.loads:
+        behind_kva[load.bus] += complex(load.p_kw, load.q_kvar)
+    for generator in network.generators:
+        behind_kva[generator.bus] -= generator.rating_kw
+    heads = [substation.bus for substation in network.substations]
+    graph.add_edges_from((UPSTREAM, head) for head in heads)
+    drops_pu = dict.fromkeys(graph, 0.0)
+    for parent, child in reversed(list(nx.bfs_edges(graph, UPSTREAM)) if heads else []):
+        if parent != UPSTREAM:
+            branch = network.branches[network.branch_index[min(graph[parent][child])]]
+            base = 1000 * network.buses[network.bus_index[branch.to_bus]].vn_kv ** 2
+            own_pu = (behind_kva[child] * complex(branch.r_ohm, -branch.x_ohm)).real / base
+            drops_pu[parent] = max(drops_pu[parent], drops_pu[child] + own_pu)
+            behind_kva[parent] += behind_kva[child]
+    return max(drops_pu.values(), default=0.0)
 
 
 def _check_references(network: Network, name: str, problems: Problems) -> None:
@@ -122,6 +143,8 @@ def _check_references(network: Network, name: str, problems: Problems) -> None:
             "shunts",
         )
     }
+    if unrated := [bus.name for bus in network.buses if not bus.vn_kv > 0]:
+        problems.error(name, f"give bus {listing(unrated)} a voltage above 0.")
     for kind, elements in kinds.items():
         counts = Counter(element.name for element in elements)
         if repeated := [each for each, count in counts.items() if count > 1]:

@@ -49,7 +49,8 @@ def rows_in_outage(rows: Sequence[Row], window: Window, problems: Problems) -> T
     return _covering(sorted(timed, key=lambda each: each[0]), window, problems)
 
 
-def _clock_s(row: Row) -> float:
+def row_clock_s(row: Row) -> float:
+    """The time of day in the row's column `time`."""
     text = row.text("time")
     if re.fullmatch(r"0([.,]\d{3,}|[.,]\d)?", text):
         return round(row.number("time") * DAY_S)  # A spreadsheet's time, shown as a number.
@@ -58,7 +59,7 @@ def _clock_s(row: Row) -> float:
 
 def _is_clock(row: Row) -> bool:
     try:
-        _clock_s(row)
+        row_clock_s(row)
     except InputError:
         return False
     return True
@@ -76,7 +77,7 @@ def _by_clock(rows: Sequence[Row], window: Window, problems: Problems) -> Timed:
     with problems.stage():
         for row in rows:
             with problems.collect(row.where):
-                timed.append((_clock_s(row), row))
+                timed.append((row_clock_s(row), row))
     clocks_s = [clock_s for clock_s, _ in timed]
     step_s = _usual_step_s(clocks_s)
     if len(timed) > 1 and (len(timed) - 1) * step_s >= DAY_S and not _closes_day(clocks_s, step_s):
@@ -209,8 +210,9 @@ def _covering(timed: Timed, window: Window, problems: Problems) -> Timed:
             "Add rows, or move the outage."
         )
     with problems.stage():
-        for (time_s, row), (next_s, next_row) in pairwise([*used, (window.duration_s, None)]):
-            if next_row and next_s == time_s:
+        ended = [*used, (window.duration_s, used[-1][1])]
+        for (time_s, row), (next_s, next_row) in pairwise(ended):
+            if next_s == time_s:
                 text = f"{clock(time_s)} also stands in line {row.line}. Keep one row."
                 problems.error(next_row.where, text)
             elif next_s - time_s > step_s + 1:

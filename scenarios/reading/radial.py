@@ -13,11 +13,12 @@ import networkx as nx
 import numpy as np
 
 from scenarios.network import Branch, Network, Switch
-from scenarios.reading.network_tables import switch_for
+from scenarios.reading.parts import switch_for
 from scenarios.reading.problems import Problems, listing
 from scenarios.topology import Damage, conducting_graph
 
-_UPSTREAM = ("upstream grid",)
+UPSTREAM = ("upstream grid",)
+"""A node that joins all substations in a graph. No bus can have this name."""
 _LEAST_IMPEDANCE_PU = 1e-7
 
 
@@ -31,6 +32,10 @@ def made_radial(network: Network, problems: Problems, remote_s: float | None = N
         weakest = min(switched or looped, key=lambda name: (round(currents[name], 6), name))
         network = _opened(network, weakest, remote_s, problems)
     return network
+
+
+def is_radial(network: Network) -> bool:
+    return not _branches_on_loops(network)
 
 
 def _opened(network: Network, branch: str, remote_s: float | None, problems: Problems) -> Network:
@@ -53,7 +58,7 @@ def _opened(network: Network, branch: str, remote_s: float | None, problems: Pro
 def _branches_on_loops(network: Network) -> list[str]:
     graph = conducting_graph(network, network.normally_open, Damage())
     branches = list(graph.edges(keys=True))
-    graph.add_edges_from((_UPSTREAM, substation.bus) for substation in network.substations)
+    graph.add_edges_from((UPSTREAM, substation.bus) for substation in network.substations)
     bridges = {frozenset(ends) for ends in nx.bridges(graph)}
     return [name for *ends, name in branches if frozenset(ends) not in bridges]
 
@@ -115,7 +120,7 @@ def _merged(network: Network, circuits: Sequence[Branch], problems: Problems) ->
         f"The parallel circuits {listing(names)} count as one branch, '{first.name}'"
         + (", which has no switch because not all of them have one." if lost else ".")
     )
-    branches = [_equivalent(circuits) if each is first else each for each in network.branches]
+    branches = [equivalent_branch(circuits) if each is first else each for each in network.branches]
     return replace(
         network,
         branches=tuple(each for each in branches if each.name not in names[1:]),
@@ -123,7 +128,7 @@ def _merged(network: Network, circuits: Sequence[Branch], problems: Problems) ->
     )
 
 
-def _equivalent(circuits: Sequence[Branch]) -> Branch:
+def equivalent_branch(circuits: Sequence[Branch]) -> Branch:
     """Exact in voltage and loss. It reaches its rating when the first of the circuits does."""
     first = circuits[0]
     admittances = [1 / complex(each.r_ohm, each.x_ohm) for each in circuits]

@@ -67,13 +67,13 @@ class FaultSpec(BranchRef):
 
 
 class OutageSpec(Spec):
-    start_clock_s: Clock = Field(0.0, alias="start")
+    start_clock_s: Clock = Field(default=0.0, alias="start")
     """The time of day."""
     date: Date | None = None
     """The day on which it starts. Picks the day from profiles that have timestamps."""
-    end_clock_s: Clock | None = Field(None, alias="end")
+    end_clock_s: Clock | None = Field(default=None, alias="end")
     """A time of day, by default the next such. 06:00+2d is two days after the start's day."""
-    duration_s: Hours | None = Field(None, alias="duration_hours")
+    duration_s: Hours | None = Field(default=None, alias="duration_hours")
     faults: Annotated[list[FaultSpec], BeforeValidator(listed)]
     isolation: Annotated[Literal["element", "zone"], AnyCase] = "element"
     """Whether a fault takes out only its element, or all up to the nearest switches."""
@@ -103,7 +103,7 @@ class SwitchSpec(BranchRef):
     """The bus at whose end of the branch it stands. By default it parts both ends."""
     kind: Name | None = None
     """A key of switching_minutes. By default remote."""
-    operating_s: Minutes | None = Field(None, alias="operating_minutes")
+    operating_s: Minutes | None = Field(default=None, alias="operating_minutes")
     normally_open: Flag | None = None
 
 
@@ -204,7 +204,7 @@ class TruckSpec(Spec):
 class LinkSpec(Spec):
     between: Pair
     off_peak_s: Minutes = Field(alias="minutes")
-    peak_s: Minutes | None = Field(None, alias="peak_minutes")
+    peak_s: Minutes | None = Field(default=None, alias="peak_minutes")
     """In rush hours. By default minutes times peak_factor."""
     one_way: Flag = False
     """Only from the first junction to the second."""
@@ -219,18 +219,20 @@ class RoadsSpec(Spec):
     """A table or TNTP file of the junctions' coordinates."""
     flow: Name | None = None
     """A TNTP flow file, which gives the rush-hour times."""
-    time_unit_s: PositiveMinutes = Field(60.0, alias="time_unit_minutes")
+    time_unit_s: PositiveMinutes = Field(default=60.0, alias="time_unit_minutes")
     """What a time of 1 means in a TNTP file."""
     speed_kmh: Positive = 40.0
     """For roads that have a length but no time or speed."""
-    links: list[LinkSpec] = Field([])
+    links: list[LinkSpec] = Field(default=[])
     """Add to the file's links, or replace them."""
-    positions: dict[Name, Point] = Field({})
+    positions: dict[Name, Point] = Field(default={})
     peak_factor: Positive = 1.0
     """For links without a rush-hour time of their own."""
-    rush_hours: list[tuple[Clock, Clock]] = Field([])
+    rush_hours: list[tuple[Clock, Clock]] = Field(default=[])
     """Pairs of times of day, which hold every day."""
-    peaks_s: list[tuple[SignedMinutes, SignedMinutes]] = Field([], alias="rush_after_minutes")
+    peaks_s: list[tuple[SignedMinutes, SignedMinutes]] = Field(
+        default=[], alias="rush_after_minutes"
+    )
     """Rush hours that happen once, counted from the outage's start."""
 
 
@@ -243,7 +245,7 @@ class CurvesSpec(Spec):
     sheet: Name | None = None
     name: Name | None = None
     """Of the outlook, where the forecast lists several."""
-    times_s: list[SignedMinutes] = Field([0.0], alias="after_minutes", min_length=1)
+    times_s: list[SignedMinutes] = Field(default=[0.0], alias="after_minutes", min_length=1)
     """When each value begins to hold, counted from the outage's start."""
     curves: dict[Name, list[NonNegative]] | None = None
 
@@ -280,7 +282,7 @@ class UncertaintySpec(Spec):
     load_spread: NonNegative = Uncertainty.load_spread
     """Standard deviation of the relative forecast error."""
     generation_spread: NonNegative = Uncertainty.generation_spread
-    correlation_s: Minutes = Field(Uncertainty.correlation_s, alias="correlation_minutes")
+    correlation_s: Minutes = Field(default=Uncertainty.correlation_s, alias="correlation_minutes")
     traffic_spread: NonNegative = Uncertainty.traffic_spread
     """Standard deviation of the logarithm of a road's driving time."""
 
@@ -311,8 +313,8 @@ RoadList = Annotated[
 class EventSpec(Spec):
     """One thing that happens without notice."""
 
-    at_clock_s: Clock | None = Field(None, alias="at")
-    after_s: Minutes | None = Field(None, alias="after_minutes")
+    at_clock_s: Clock | None = Field(default=None, alias="at")
+    after_s: Minutes | None = Field(default=None, alias="after_minutes")
     fault: FaultSpec | None = None
     repair: FaultSpec | None = None
     switch_sticks: Name | None = None
@@ -342,7 +344,7 @@ class ControllerSpec(Spec):
     shorthand = "name"
 
     name: Name = "bilevel"
-    options: Options = Field({})
+    options: Options = Field(default={})
 
 
 class ScenarioSpec(Spec):
@@ -354,22 +356,22 @@ class ScenarioSpec(Spec):
     description: Name | None = None
     network: NetworkSpec = Field(default_factory=NetworkSpec)
     outage: OutageSpec
-    interval_s: PositiveMinutes = Field(900.0, alias="interval_minutes")
+    interval_s: PositiveMinutes = Field(default=900.0, alias="interval_minutes")
     """How often the controller acts."""
-    plant_step_s: PositiveMinutes | None = Field(None, alias="plant_step_minutes")
+    plant_step_s: PositiveMinutes | None = Field(default=None, alias="plant_step_minutes")
     """How often drawn load and generation move. By default once an interval."""
-    switching_s: dict[Name, Minutes] = Field({}, alias="switching_minutes")
+    switching_s: dict[Name, Minutes] = Field(default={}, alias="switching_minutes")
     """Operating time of each kind of switch. By default remote takes 0.5 and manual 30."""
-    branches: list[BranchSpec] = Field([])
-    switches: list[SwitchSpec] = Field([])
-    loads: list[LoadSpec] = Field([])
-    generators: list[GeneratorSpec] = Field([])
-    sops: list[SopSpec] = Field([])
-    trucks: list[TruckSpec] = Field([])
+    branches: list[BranchSpec] = Field(default=[])
+    switches: list[SwitchSpec] = Field(default=[])
+    loads: list[LoadSpec] = Field(default=[])
+    generators: list[GeneratorSpec] = Field(default=[])
+    sops: list[SopSpec] = Field(default=[])
+    trucks: list[TruckSpec] = Field(default=[])
     roads: RoadsSpec = Field(default_factory=RoadsSpec)
     profiles: ProfilesSpec | None = None
     """Without them, load and generation are forecast at nameplate."""
     uncertainty: UncertaintySpec = Field(default_factory=UncertaintySpec)
-    events: list[EventSpec] = Field([])
+    events: list[EventSpec] = Field(default=[])
     costs: CostsSpec = Field(default_factory=CostsSpec)
     controller: ControllerSpec = Field(default_factory=ControllerSpec)

@@ -1,0 +1,94 @@
+"""`relight check`"""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.table import Table
+
+from relight.cli.console import show_warnings, stdout
+
+if TYPE_CHECKING:
+    from relight.checking import Check
+
+
+def check(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="NETWORK or SCENARIO",
+            help="A file, a folder of tables, pandapower:NAME, simbench:CODE or a bundled name.",
+        ),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Read and check a network or scenario, and print its normal state."""
+    from relight import checking
+
+    result = checking.check(source)
+    show_warnings(result.warnings)
+    if as_json:
+        print(json.dumps(_document(result), indent=2))
+        return
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold")
+    for row in (*_network_rows(result), *_study_rows(result)):
+        table.add_row(*row)
+    stdout.print(table)
+
+
+def _document(result: "Check") -> dict[str, Any]:
+    from relight.checking import outage_load_kw
+
+    figures = {
+        key: value
+        for key, value in vars(result).items()
+        if isinstance(value, float | int | str | tuple)
+    }
+    if case := result.case:
+        figures |= {"outage_buses": len(case.outage_area), "outage_load_kw": outage_load_kw(case)}
+    return {"format": 1, **figures}
+
+
+def _counted(number: int, one: str, several: str = "") -> str:
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
+def _network_rows(result: "Check") -> Iterator[tuple[str, str]]:
+    sizes = (
+        _counted(result.buses, "bus", "buses"),
+        _counted(result.branches, "branch", "branches"),
+        _counted(result.substations, "substation"),
+        "radial" if result.radial else "meshed",
+    )
+    yield "Network", ", ".join(sizes)
+    yield "Switches", f"{result.switches:,}, of which {result.open_switches:,} normally open"
+    yield "Nameplate load", f"{result.load_kw:,.1f} kW, {result.load_kvar:,.1f} kvar"
+    if result.generation_kw:
+        yield "Generation", f"{result.generation_kw:,.1f} kW"
+    yield "Losses", f"{result.loss_kw:,.3f} kW"
+    yield "Lowest voltage", f"{result.min_vm_pu:.4f} pu at bus {result.min_vm_bus}"
+    yield "Highest voltage", f"{result.max_vm_pu:.4f} pu at bus {result.max_vm_bus}"
+    if result.branch_table.loading.any():
+        busiest = result.branch_table.loc[result.branch_table.loading.idxmax()]
+        yield "Highest loading", f"{busiest.loading:.1%} on branch {busiest.branch}"
+
+
+def _study_rows(result: "Check") -> Iterator[tuple[str, str]]:
+    from relight.checking import outage_load_kw
+
+    if (case := result.case) is None:
+        return
+    faults = ", ".join(f"{fault.kind} {fault.element}" for fault in case.faults) or "no fault"
+    area = _counted(len(case.outage_area), "bus", "buses")
+    yield "Outage", f"{case.clock(0)} to {case.clock(case.duration_s)}, {faults}"
+    yield "Cut off", f"{area}, {outage_load_kw(case):,.1f} kW at nameplate"
+    devices = (
+        _counted(len(case.sops), "SOP"),
+        _counted(len(case.trucks), "truck"),
+        _counted(len(case.roads.links), "one-way road link"),
+    )
+    yield "Devices", ", ".join(devices)
+    for name, level in case.forecast.expected().mean(0, case.duration_s).items():
+        yield f"Profile {name}", f"{level:.3f} of nameplate on average"

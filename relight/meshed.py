@@ -1,0 +1,77 @@
+"""The power flow of a network with closed loops, which the simulated grid does not allow."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+
+from scenarios.network import Branch, Network
+from scenarios.profiles import Floats
+from scenarios.reading.pandapower_files import quietly
+from scenarios.topology import cuts_end
+from simulators.grid.replay import NotConverged
+
+
+def meshed_normal_state(network: Network) -> tuple[Floats, Floats, Floats]:
+    """Bus voltages in pu, and branch currents in A and losses in kW, at nameplate power.
+
+    What is dead holds 0, and so does the current of a coupler. Raises `NotConverged`.
+    """
+    with quietly():
+        net = _net_with_injections(network)
+        rows = [_add_branch(net, network, branch) for branch in network.branches]
+        try:
+            pp.runpp(
+                net, numba=False, init="flat", calculate_voltage_angles=False, max_iteration=30
+            )
+        except pp.LoadflowNotConverged:
+            raise NotConverged from None
+    flows = net.res_impedance.reindex(rows).fillna(0.0)
+    vn_kv, index = net.bus.vn_kv, network.bus_index
+    turns = [b.ratio * vn_kv[index[b.from_bus]] / vn_kv[index[b.to_bus]] for b in network.branches]
+    current_a = np.maximum(flows.i_from_ka * turns, flows.i_to_ka).to_numpy() * 1000
+    vm_pu = net.res_bus.vm_pu.fillna(0.0).to_numpy()[: len(network.buses)]
+    return vm_pu, current_a, flows.pl_mw.to_numpy() * 1000
+
+
+def _net_with_injections(network: Network) -> Any:
+    net, index = pp.create_empty_network(sn_mva=1.0, add_stdtypes=False), network.bus_index
+    pp.create_buses(net, len(index), [bus.vn_kv for bus in network.buses])
+    drawn_kva = np.zeros(len(index), dtype=complex)
+    for load in network.loads:
+        drawn_kva[index[load.bus]] += complex(load.p_kw, load.q_kvar)
+    for generator in network.generators:
+        drawn_kva[index[generator.bus]] -= generator.rating_kw * complex(1, generator.kvar_per_kw)
+    pp.create_loads(net, net.bus.index, drawn_kva.real / 1000, drawn_kva.imag / 1000)
+    for shunt in network.shunts:
+        pp.create_shunt(net, index[shunt.bus], shunt.q_kvar / 1000, shunt.p_kw / 1000)
+    for substation in network.substations:
+        pp.create_ext_grid(net, index[substation.bus], substation.voltage_pu)
+    return net
+
+
+def _add_branch(net: Any, network: Network, branch: Branch) -> float:
+    """The row of the branch in the net's table of impedances, if it gets one."""
+    opened = [each for each in network.switches_on.get(branch.name, ()) if each.normally_open]
+    ends = []
+    for end, name in (("from", branch.from_bus), ("to", branch.to_bus)):
+        bus = network.bus_index[name]
+        ends.append(pp.create_bus(net, net.bus.vn_kv[bus]) if cuts_end(opened, end) else bus)
+    if not (branch.r_ohm or branch.x_ohm):
+        pp.create_switch(net, *ends, et="b")
+        return math.nan
+
+    # A pi section behind an ideal transformer equals another pi section without one.
+    base_ohm = net.bus.vn_kv[ends[1]] ** 2
+    series = base_ohm / complex(branch.r_ohm, branch.x_ohm)
+    through = series / branch.ratio
+    at_from = (series + branch.from_shunt_siemens * base_ohm) / branch.ratio**2 - through
+    at_to = series + branch.to_shunt_siemens * base_ohm - through
+    shunts = {
+        "gf_pu": at_from.real,
+        "bf_pu": at_from.imag,
+        "gt_pu": at_to.real,
+        "bt_pu": at_to.imag,
+    }
+    return pp.create_impedance(net, *ends, (1 / through).real, (1 / through).imag, 1.0, **shunts)

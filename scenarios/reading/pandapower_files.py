@@ -1,0 +1,199 @@
+"""pandapower's file formats and sample grids.
+
+A file is never given to pandapower's own loaders, which import the modules and open the files
+that it names. Its tables are read as plain data, and a fresh net is filled with them.
+"""
+
+import inspect
+import json
+import logging
+import random
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+from scenarios.errors import InputError
+from scenarios.reading.problems import Names, listing
+from scenarios.reading.tables import open_workbook
+
+_SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version", "user_pf_options")
+_CIGRE_DER = {"cigre_mv": False, "cigre_mv_pv_wind": "pv_wind", "cigre_mv_all_der": "all"}
+PANDAPOWER_ERRORS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, Warning)
+"""What pandapower raises for tables that make no sense."""
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without pandapower's remarks on its own speed and deprecations."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def sample_net(source: str) -> Any:
+    """`pandapower:NAME` or `simbench:CODE`."""
+    library, _, name = (part.strip() for part in source.partition(":"))
+    with quietly():
+        return _simbench_net(name) if library.lower() == "simbench" else _pandapower_sample(name)
+
+
+def _pandapower_sample(name: str) -> Any:
+    import pandapower.networks as samples
+
+    makers = {
+        key: maker
+        for key, maker in inspect.getmembers(samples, inspect.isfunction)
+        if maker.__module__.startswith("pandapower.networks.")
+        and not key.startswith("_")
+        and not _needs_arguments(maker)
+    }
+    name = Names("pandapower sample grid", [*_CIGRE_DER, *makers]).find(name)
+    if name in _CIGRE_DER:
+        return samples.create_cigre_network_mv(with_der=_CIGRE_DER[name])
+    state = random.getstate()
+    random.seed(0)  # Some samples draw their cables at random.
+    try:
+        return makers[name]()
+    finally:
+        random.setstate(state)
+
+
+def _needs_arguments(function: Any) -> bool:
+    return any(
+        each.default is each.empty and each.kind is not each.VAR_KEYWORD
+        for each in inspect.signature(function).parameters.values()
+    )
+
+
+def _simbench_net(code: str) -> Any:
+    try:
+        import simbench
+    except ImportError:
+        raise InputError("SimBench grids need an extra: pip install 'relight[simbench]'.") from None
+    codes = Names("SimBench code", simbench.collect_all_simbench_codes())
+    return simbench.get_simbench_net(codes.find(code))
+
+
+def net_from_json(data: Any, name: str) -> Any:
+    try:
+        content = _unwrapped(data)
+        parts = {key: _json_part(part) for key, part in content.items()}
+    except (*PANDAPOWER_ERRORS, RecursionError):
+        raise InputError(f"{name} is not a network as pandapower.to_json saves it.") from None
+    return _converted(parts, name)
+
+
+def _unwrapped(part: Any) -> Any:
+    if isinstance(part, dict) and "_object" in part:
+        inner = part["_object"]
+        return json.loads(inner) if isinstance(inner, str) else inner
+    return part
+
+
+def _json_part(part: Any) -> Any:
+    if not isinstance(part, dict) or "_class" not in part:
+        return part
+    if part["_class"] != "DataFrame":
+        return part.get("_object") if str(part.get("_module")).startswith("numpy") else None
+    table = _unwrapped(part)
+    if part.get("orient", "split") == "split":
+        return pd.DataFrame(table["data"], table["index"], table["columns"], dtype=object)
+    return pd.DataFrame(table, dtype=object)
+
+
+def net_from_excel(path: Path) -> Any:
+    parts: dict[str, Any] = {}
+    for sheet in open_workbook(path):
+        sheet.reset_dimensions()
+        rows = [row for row in sheet.iter_rows(values_only=True) if set(row) - {None}]
+        if rows:
+            cells = pd.DataFrame(rows, dtype=object)
+            body = cells.iloc[1:, 1:].to_numpy()
+            parts[sheet.title] = pd.DataFrame(
+                body, cells.iloc[1:, 0].array, cells.iloc[0, 1:].array
+            )
+    settings = parts.pop("parameters", pd.DataFrame())
+    if "parameter" in settings:
+        parts |= settings["parameter"].to_dict()
+    elif len(settings):
+        parts |= settings.iloc[0].to_dict()
+    return _converted(parts, path.name)
+
+
+def _converted(parts: Mapping[str, Any], name: str) -> Any:
+    if not isinstance(parts.get("bus"), pd.DataFrame):
+        raise InputError(f"{name} is not a pandapower network: it has no table of buses.")
+    net = plain_net({"format_version": parts.get("version", "2.0.0"), **parts})
+    try:
+        with quietly():
+            pp.convert_format(net, drop_invalid_geodata=True, donot_open_newer=False)
+    except PANDAPOWER_ERRORS as error:
+        raise InputError(
+            f"{name} cannot be brought to today's pandapower format ({error!r}). "
+            "Open it in pandapower and save it again."
+        ) from None
+    return net
+
+
+def plain_net(parts: Mapping[str, Any]) -> Any:
+    """A new net with a copy of these tables, without results or any cell that holds an object."""
+    with quietly():
+        net = pp.create_empty_network(add_stdtypes=False)
+        for key, part in parts.items():
+            if key in _SETTINGS and part is not None:
+                net[key] = part.item() if hasattr(part, "item") else part
+            elif isinstance(part, pd.DataFrame) and len(part) and _is_input(key, part):
+                net[key] = _plain_table(key, part, net.get(key, pd.DataFrame()))
+    return net
+
+
+def _is_input(key: str, table: pd.DataFrame) -> bool:
+    if key.startswith(("res_", "_")):
+        return False
+    models = key in ("bus", "switch", "bus_geodata") or key.endswith("_characteristic_table")
+    return models or bool({"in_service", "bus", "from_bus", "hv_bus"} & set(table.columns))
+
+
+def _plain_table(key: str, table: pd.DataFrame, template: pd.DataFrame) -> pd.DataFrame:
+    index = pd.to_numeric(pd.Series(list(table.index), dtype=object), errors="coerce")
+    if faulty := list(table.index[(index.isna() | index.duplicated() | (index % 1 != 0)).array]):
+        raise InputError(
+            f"pandapower table {key}: each row needs its own whole index, not {listing(faulty)}."
+        )
+    columns = {
+        str(column): _plain_column(key, str(column), list(values), template)
+        for column, values in table.items()
+    }
+    return pd.DataFrame(columns).set_axis(pd.Index(index.astype("int64").array))
+
+
+def _plain_column(key: str, column: str, values: list[Any], template: pd.DataFrame) -> pd.Series:
+    def plain(value: Any) -> Any:
+        if column == "geo" and isinstance(value, dict):
+            return json.dumps(value, default=str)
+        if isinstance(value, dict) and str(value.get("_module")).startswith("numpy"):
+            value = value.get("_object")
+        return value if pd.api.types.is_scalar(value) and not pd.isna(value) else None
+
+    series = pd.Series([plain(value) for value in values], dtype=object)
+    kind = template[column].dtype.kind if column in template else None
+    if kind is None or kind == "O":
+        return series if kind else series.infer_objects()
+    numbers = pd.to_numeric(series, errors="coerce")
+    if wrong := list(series[numbers.isna() & series.notna()]):
+        raise InputError(
+            f"pandapower table {key}: {column} must hold numbers, not {listing(wrong)}."
+        )
+    if kind == "b":
+        return numbers.fillna(column in ("in_service", "closed")).astype(bool)
+    return numbers.astype("int64" if kind in "iu" and numbers.notna().all() else float)

@@ -1,0 +1,108 @@
+"""The sources, loads, generators and shunts of a pandapower model."""
+
+import copy
+import math
+from collections.abc import Iterable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import pandapower as pp
+
+from scenarios.network import Origin, Shunt, Substation
+from scenarios.reading.pandapower_files import PANDAPOWER_ERRORS
+from scenarios.reading.parts import Parts
+
+INJECTION_TABLES = (
+    "ext_grid",
+    "load",
+    "sgen",
+    "gen",
+    "storage",
+    "motor",
+    "asymmetric_load",
+    "asymmetric_sgen",
+    "shunt",
+    "ward",
+    "xward",
+)
+
+
+class Element(NamedTuple):
+    name: str
+    bus: str
+    origin: Origin
+    row: Any
+
+
+def add_injections(net: Any, elements: Iterable[Element], parts: Parts) -> None:
+    normal_q_mvar = cache(partial(_normal_q_mvar, net))
+    for element in elements:
+        name, bus, origin, row = element
+        match origin.table:
+            case "ext_grid" | "gen" if origin.table == "ext_grid" or getattr(row, "slack", False):
+                parts.add_substation(Substation(name, bus, row.vm_pu, origin))
+            case "gen":
+                text = "Generators that control voltage keep their normal power factor instead"
+                parts.remark(text, name)
+                p_kw, q_kvar = row.p_mw * row.scaling * 1e3, normal_q_mvar().get(row.Index, 0) * 1e3
+                parts.add_generator(name, bus, p_kw, q_kvar, origin=origin)
+            case "shunt":
+                parts.shunts.append(_shunt(net, element, parts.buses[bus].vn_kv))
+            case "ward" | "xward":
+                _add_ward(element, parts)
+            case _:
+                _add_power(element, parts)
+
+
+def _normal_q_mvar(net: Any) -> dict[int, float]:
+    """What each voltage-controlling generator gives in the model's own power flow."""
+    solved = copy.deepcopy(net)
+    try:
+        pp.runpp(solved, numba=False)
+    except (pp.LoadflowNotConverged, *PANDAPOWER_ERRORS):
+        return {}
+    return solved.res_gen.q_mvar.dropna().to_dict()
+
+
+def _add_power(element: Element, parts: Parts) -> None:
+    name, bus, origin, row = element
+    if origin.table == "motor":
+        p_mw = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
+        q_mvar = p_mw * math.tan(math.acos(min(row.cos_phi, 1.0)))
+    elif origin.table.startswith("asymmetric"):
+        parts.remark("Unbalanced loads and generators are taken as balanced", name)
+        p_mw = row.p_a_mw + row.p_b_mw + row.p_c_mw
+        q_mvar = row.q_a_mvar + row.q_b_mvar + row.q_c_mvar
+    else:
+        p_mw, q_mvar = row.p_mw, row.q_mvar
+    p_kw, q_kvar = p_mw * row.scaling * 1e3, q_mvar * row.scaling * 1e3
+    if any((getattr(row, field) or 0) > 0 for field in row._fields if field.startswith("const_")):
+        parts.remark("Loads that depend on voltage are taken as constant power", name)
+    if origin.table == "storage":
+        parts.remark("Storage keeps its set power, as a load or a generator", name)
+    if origin.table.endswith("sgen"):
+        parts.add_generator(name, bus, p_kw, q_kvar, origin=origin)
+    elif origin.table == "storage" and p_kw < 0:
+        parts.add_generator(name, bus, -p_kw, -q_kvar, origin=origin)
+    else:
+        parts.add_load(name, bus, p_kw, q_kvar, origin=origin)
+
+
+def _shunt(net: Any, element: Element, bus_kv: float) -> Shunt:
+    name, bus, origin, row = element
+    p_mw, q_mvar = row.p_mw * row.step, row.q_mvar * row.step
+    if getattr(row, "step_dependency_table", False) is True:
+        for step in net.shunt_characteristic_table.itertuples():
+            if (step.id_characteristic, step.step) == (row.id_characteristic_table, row.step):
+                p_mw, q_mvar = step.p_mw, step.q_mvar
+    to_kw = 1e3 * (bus_kv / row.vn_kv) ** 2 if row.vn_kv > 0 else 1e3
+    return Shunt(name, bus, p_mw * to_kw, q_mvar * to_kw, origin)
+
+
+def _add_ward(element: Element, parts: Parts) -> None:
+    name, bus, origin, row = element
+    if origin.table == "xward":
+        parts.remark("Extended wards are taken as wards, without their voltage source", name)
+    parts.add_load(name, bus, row.ps_mw * 1e3, row.qs_mvar * 1e3, origin=origin)
+    shunt_name = f"{name} ({origin.table})"
+    parts.shunts.append(Shunt(shunt_name, bus, row.pz_mw * 1e3, row.qz_mvar * 1e3, origin))
