@@ -18,9 +18,6 @@ class Controller(ABC):
     def act(self, observation: Observation) -> Iterable[Command] | None:
         """Called every control interval and after each event."""
 
-    def close(self) -> None:  # noqa: B027
-        """Called once after each run, however it ends."""
-
 
 class Clairvoyant(Controller):
     """A yardstick that is told what will happen. No real controller could be."""

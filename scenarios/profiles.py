@@ -16,6 +16,16 @@ class Profiles:
     """Rising, counted from the outage's start."""
     values: dict[str, Floats]
 
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Profiles)
+            and np.array_equal(self.times_s, other.times_s)
+            and self.values.keys() == other.values.keys()
+            and all(
+                np.array_equal(curve, other.values[name]) for name, curve in self.values.items()
+            )
+        )
+
     def at(self, time_s: float) -> dict[str, float]:
         row = self._row_at(time_s)
         return {name: float(curve[row]) for name, curve in self.values.items()}

@@ -10,13 +10,13 @@ from scenarios.operating_point import OperatingPoint
 from scenarios.profiles import Forecast
 from solvers.arrays import Bools
 from solvers.configurations import Family, adapt, with_needed_roots
-from solvers.decomposition.benders import Routing, settle_route
+from solvers.decomposition.benders import settle_route
 from solvers.decomposition.master import Master, Proposal, Rolling
 from solvers.decomposition.pricing import Pricer
 from solvers.dispatch import Dispatcher
 from solvers.effort import Effort
 from solvers.errors import PlanOutdatedError
-from solvers.fleet import ON_ROAD, Legs
+from solvers.fleet import ON_ROAD
 from solvers.grid import Grid
 from solvers.horizon import TIME_TOLERANCE_S, Horizon, interval_edges_s
 from solvers.plan import Stage
@@ -70,11 +70,11 @@ class Corrector:
         self._pricer.forget_all_but(_KEPT_CUTS)
         problem = Problem(grid, self._horizon(grid, stages, forecast, measured))
         configurations = _configurations(problem, stages)
-        routing = self._route(problem, configurations)
+        proposal = self._route(problem, configurations)
 
         horizon = problem.horizon
         now = Horizon(horizon.edges_s[:2], ("measured",), np.ones(1), 0.0, horizon.levels[:1, :1])
-        first = routing.route[routing.route.departs == 0]
+        first = proposal.legs[proposal.legs.departs == 0]
         docked = replace(first, arrives=np.ones_like(first.arrives))[first.docked]
         dispatch = Dispatcher(
             grid,
@@ -82,7 +82,7 @@ class Corrector:
             configurations[:1],
             docked,
             self._settings.repair,
-            routing.proposal.energy_after,
+            proposal.energy_after,
         ).run()
         destinations = {
             situation.trucks[truck].truck.name: grid.links[target].name
@@ -111,27 +111,24 @@ class Corrector:
         horizon.levels[:, 0] = [level_of(name, measured) for name in grid.profiles]
         return horizon
 
-    def _route(self, problem: Problem, configurations: list[Family]) -> Routing:
-        if len(problem.legs) == 0 and not configurations[0].lower[problem.grid.rooted].any():
-            nothing = np.zeros(0)
-            return Routing(
-                0.0, Proposal(0.0, problem.legs, nothing, nothing, nothing), problem.legs
-            )
+    def _route(self, problem: Problem, configurations: list[Family]) -> Proposal:
         price_usd_per_kwh = problem.grid.case.costs.unserved_per_kwh
         rolling = Rolling(self._settings.readiness * price_usd_per_kwh)
         master = Master(problem, self._pricer, configurations, rolling)
-        routing, _ = settle_route(master, problem.legs, _TOLERANCE, _ROUNDS)
-        if routing is None:
+        if len(problem.legs) == 0:
+            proposal = master.propose(problem.legs)
+        else:
+            routing, _ = settle_route(master, _TOLERANCE, _ROUNDS)
+            proposal = routing and _settle_first_interval(master, routing.proposal)
+        if proposal is None:
             raise PlanOutdatedError("no truck route or dispatch fits the planned stages")
-        return replace(
-            routing, proposal=_settle_first_interval(master, routing.route, routing.proposal)
-        )
+        return proposal
 
 
-def _settle_first_interval(master: Master, route: Legs, proposal: Proposal) -> Proposal:
+def _settle_first_interval(master: Master, proposal: Proposal) -> Proposal:
     """The tolerance is a share of the whole horizon's cost, but this power will be acted on."""
     for _ in range(_FIRST_INTERVAL_ROUNDS):
-        proposal = master.propose(route) or proposal
+        proposal = master.propose(proposal.legs) or proposal
         family, point = master.families[0], master.points(proposal.supply)[0, 0]
         believed_usd_per_h = master.pricer.lower_usd_per_h(family, point)
         true_usd_per_h = master.pricer.price([(family, point)])[0].usd_per_h

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 from ortools.math_opt import model_pb2
+from ortools.math_opt.solvers.gscip import gscip_pb2
 from ortools.math_opt.python import mathopt
 from scipy import sparse
 
@@ -21,9 +22,18 @@ _NO_SOLUTION_EXISTS = (
 def solve_linear(
     program: Program, objective: Affine, *, gap: float = 0.0, node_limit: int | None = None
 ) -> Solution | None:
-    """Solve a program without cones on HiGHS. None means that it is infeasible."""
+    """Solve a program without cones. None means that it is infeasible.
+
+    Integer programs go to SCIP: it is the faster on routes, and the bundled HiGHS writes to
+    standard output while it branches.
+    """
+    model = _linear_part(program, objective)
+    if not program.integer.any():
+        return _solve(model, mathopt.SolverType.HIGHS, mathopt.SolveParameters())
     parameters = mathopt.SolveParameters(relative_gap_tolerance=gap, node_limit=node_limit)
-    return _solve(_linear_part(program, objective), mathopt.SolverType.HIGHS, parameters)
+    parameters.gscip.separating = gscip_pb2.GScipParameters.FAST
+    parameters.gscip.presolve = gscip_pb2.GScipParameters.FAST
+    return _solve(model, mathopt.SolverType.GSCIP, parameters)
 
 
 def solve_with_scip(

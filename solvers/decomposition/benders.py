@@ -10,7 +10,8 @@ from solvers.decomposition.master import Master, Proposal
 from solvers.fleet import Legs
 
 _SAMPLES_PER_FAMILY = 4
-_NEAR = 1e-4
+_SAMPLING_ROUNDS = 4
+_SAME_POINT = 1e-7
 _SMALLEST_GAP_USD = 1e-4
 
 
@@ -20,7 +21,6 @@ class Routing:
 
     cost_usd: float
     proposal: Proposal
-    route: Legs
 
 
 def raise_bound(
@@ -52,43 +52,50 @@ def sample(master: Master, supply: Floats) -> float:
 
 
 def settle_route(
-    master: Master, legs: Legs, tolerance: float, rounds: int, cutoff_usd: float = math.inf
+    master: Master,
+    tolerance: float,
+    rounds: int,
+    cutoff_usd: float = math.inf,
+    *,
+    prove: bool = False,
 ) -> tuple[Routing | None, float]:
-    """The best whole route found, if any beats the cutoff, and a bound on all routes."""
-    best, bound_usd = None, -math.inf
-    relaxed = raise_bound(master, legs, cutoff_usd, tolerance, rounds)
-    for round_number in range(rounds):
-        if relaxed is None:
-            return None, math.inf
-        bound_usd = max(bound_usd, relaxed.bound_usd)
-        proposal: Proposal | None = relaxed
-        if relaxed.route is None and bound_usd < cutoff_usd:
-            proposal = master.propose(legs, integer=True, gap=tolerance / 2)
-        bound_usd = max(bound_usd, proposal.bound_usd) if proposal else math.inf
-        if proposal is None or proposal.route is None or bound_usd >= cutoff_usd:
+    """The best whole route found, if any beats the cutoff, and a bound on all routes.
+
+    A route is sought among the legs that the relaxation uses, which takes a small part of the
+    time. Only a proof needs the integer program over all legs.
+    """
+    best, bound_usd, legs = None, -math.inf, master.problem.legs
+    for _ in range(rounds):
+        relaxed = raise_bound(master, legs, cutoff_usd, tolerance, _SAMPLING_ROUNDS)
+        bound_usd = max(bound_usd, relaxed.bound_usd) if relaxed else math.inf
+        if relaxed is None or bound_usd >= cutoff_usd:
             break
-        routing = _settle_powers(master, proposal, proposal.route, tolerance)
+        whole = relaxed if relaxed.is_route else None
+        if whole is None and not prove:
+            whole = master.propose(relaxed.legs, integer=True, gap=tolerance / 2)
+        if whole is None:
+            whole = master.propose(legs, integer=True, gap=tolerance / 2)
+            bound_usd = max(bound_usd, whole.bound_usd) if whole else math.inf
+        if whole is None or whole.bound_usd >= cutoff_usd:
+            break
+        routing = _settle_powers(master, whole, tolerance)
         if routing.cost_usd < (best.cost_usd if best else cutoff_usd):
             best = routing
-        settled = best and best.cost_usd - bound_usd <= _allowance_usd(best.cost_usd, tolerance)
-        if settled or round_number == rounds - 1 or master.pricer.effort.out_of_time:
+        allowance_usd = max(tolerance * abs(routing.cost_usd), _SMALLEST_GAP_USD)
+        target_usd = bound_usd if prove else whole.bound_usd
+        if routing.cost_usd - target_usd <= allowance_usd or master.pricer.effort.out_of_time:
             break
-        relaxed = master.propose(legs)
     return best, bound_usd
 
 
-def _settle_powers(master: Master, proposal: Proposal, route: Legs, tolerance: float) -> Routing:
-    """With the route fixed the master is a small LP, so it pays to converge before the next MILP."""
-    proposal = raise_bound(master, route, math.inf, tolerance, rounds=4) or proposal
+def _settle_powers(master: Master, whole: Proposal, tolerance: float) -> Routing:
+    """With the route fixed the master is a small LP, so it pays to converge before moving on."""
+    proposal = raise_bound(master, whole.legs, math.inf, tolerance / 4, _SAMPLING_ROUNDS) or whole
     points = master.points(proposal.supply)
     requests = [pair for row in points for pair in zip(master.families, row, strict=True)]
     usd_per_h = np.array([price.usd_per_h for price in master.pricer.price(requests)])
     cost_usd = master.worst_usd(usd_per_h.reshape(points.shape[:2]), proposal.trucks_usd)
-    return Routing(cost_usd, proposal, route)
-
-
-def _allowance_usd(cost_usd: float, tolerance: float) -> float:
-    return max(tolerance * abs(cost_usd), _SMALLEST_GAP_USD)
+    return Routing(cost_usd, proposal)
 
 
 def _least_known(master: Master, intervals: list[int], points: Floats) -> list[Floats]:
@@ -105,7 +112,7 @@ def _least_known(master: Master, intervals: list[int], points: Floats) -> list[F
 
     distance = distances(master.pricer.visited(master.families[intervals[0]]))
     chosen = []
-    while len(chosen) < _SAMPLES_PER_FAMILY and distance.max() > _NEAR * 1e-3:
+    while len(chosen) < _SAMPLES_PER_FAMILY and distance.max() > _SAME_POINT:
         chosen.append(candidates[np.argmax(weights * distance)])
         distance = np.minimum(distance, distances(chosen[-1][None]))
     return chosen

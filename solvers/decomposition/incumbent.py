@@ -49,7 +49,7 @@ class Incumbent:
         if self.best is not None:
             master.remember(self.best[1].proposal.supply)
         routing, bound_usd = settle_route(
-            master, problem.legs, self._tolerance, self._rounds, self.cost_usd - switching_usd
+            master, self._tolerance, self._rounds, self.cost_usd - switching_usd
         )
         if routing is not None:
             self.cost_usd, self.best = routing.cost_usd + switching_usd, (schedule, routing)

@@ -33,8 +33,10 @@ class Rolling:
 class Proposal:
     bound_usd: float
     """Without switching. No route does better."""
-    route: Legs | None
-    """None where the trucks are split between legs."""
+    legs: Legs
+    """Those that are taken, at least in part."""
+    is_route: bool
+    """False where a truck is split between legs."""
     supply: Floats
     """By outlook, interval and link."""
     trucks_usd: Floats
@@ -86,14 +88,14 @@ class Master:
 
     def propose(self, legs: Legs, *, integer: bool = False, gap: float = 0.0) -> Proposal | None:
         """The best use of these legs. None means that no truck can be where one is needed."""
-        problem, grid, horizon = self.problem, self.problem.grid, self.problem.horizon
+        grid, horizon = self.problem.grid, self.problem.horizon
         rooted = np.array([family.lower[grid.rooted] for family in self.families])
         if (rooted & ~legs.presence(*rooted.shape)).any():
             return None
         if len(legs) == 0:
             nothing = np.zeros(len(horizon.outlooks))
             bound_usd = self.worst_usd(self.lower_usd_per_h(self.idle), nothing)
-            return Proposal(bound_usd, legs, self.idle, nothing, np.zeros(0))
+            return Proposal(bound_usd, legs, True, self.idle, nothing, np.zeros(0))
 
         program = Program()
         taken = add_routes(program, grid, horizon, legs, rooted.ravel(), integer=integer)
@@ -117,7 +119,8 @@ class Master:
         )
         proposal = Proposal(
             found.bound,
-            legs[shares > 0.5] if whole else None,
+            legs[shares > (0.5 if whole else _WHOLE)],
+            bool(whole),
             supply.value(found.values).reshape(self.idle.shape).round(9),
             trucks_usd.value(found.values),
             energy_after.value(found.values),

@@ -41,7 +41,7 @@ def search(
     if incumbent.best is None:
         raise SolverError(NO_PLAN)
     schedule, routing = incumbent.best
-    return Answer(schedule, routing.route, tree.lower_bound_usd)
+    return Answer(schedule, routing.proposal.legs, tree.lower_bound_usd)
 
 
 def first_schedule(problem: Problem, pricer: Pricer) -> Schedule:
