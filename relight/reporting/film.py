@@ -88,7 +88,7 @@ class Studio:
             "restored_text": percent(history.restored[step]),
             "dark_kw": round(history.unserved_kw[step].sum()),
             "source": [source_index.get(name, -1) for name in history.source[step]],
-            "faulted": np.flatnonzero(history.lost_buses[step]).tolist(),
+            "fault_marks": _rounded(self.grid.crosses(self.case.network, history.damage(step)), 1),
             "vm_pu": _rounded(history.vm_pu[step], 3),
             "demand_kw": _rounded(history.demand_kw[step], 1),
             "served_kw": _rounded(history.served_kw[step], 1),
@@ -151,11 +151,8 @@ def _grid_scene(case: Case, diagram: GridDiagram) -> Json:
                 "ends": (index[branch.from_bus], index[branch.to_bus]),
                 "rating_a": _finite(branch.rating_a),
                 "path": _rounded(path, 1),
-                "middle": _rounded(middle, 1),
             }
-            for branch, path, middle in zip(
-                network.branches, diagram.branches, diagram.middles, strict=True
-            )
+            for branch, path in zip(network.branches, diagram.branches, strict=True)
         ],
         "switches": [
             {"name": switch.name, "kind": switch.kind, "at": _rounded(at, 1)}

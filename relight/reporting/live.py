@@ -17,7 +17,7 @@ from relight.reporting.film import Studio
 from relight.reporting.history import History
 from relight.reporting.pages.html import document
 from relight.reporting.pages.parts import Page, Player
-from relight.reporting.wording import MISSING
+from relight.reporting.wording import duration
 from scenarios.case import Scenario
 from scenarios.errors import InputError
 from simulators.state import Frame
@@ -111,7 +111,7 @@ class LiveView:
 
 
 def _lags(frame: Frame) -> dict[str, str]:
-    return {"clock-lag": f"{1000 * frame.lag_s:,.0f} ms", "controller-lag": MISSING}
+    return {"clock-lag": duration(frame.lag_s), "controller-lag": duration(frame.thinking_s)}
 
 
 class _Server(ThreadingHTTPServer):

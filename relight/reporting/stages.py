@@ -1,10 +1,14 @@
 """The stages that a run went through: spans in which no switch moved and no fault changed."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from relight.reporting.history import History, share
+
+BRIEF_SHARE = 0.01
+"""Of the whole run."""
 
 
 @dataclass(frozen=True)
@@ -23,20 +27,28 @@ class Stage:
 
 
 def find_stages(history: History) -> list[Stage]:
-    """Until the controller's first switch or SOP acts, the run is in "Outage", not in a stage."""
+    """The moments until the first switches have acted do not count as a stage of their own."""
     states = np.hstack([history.switch_closed, history.lost_branches])
-    starts = np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1
-    spans = [steps for steps in np.split(np.arange(len(history)), starts) if len(steps)]
-    stages: list[Stage] = []
-    number = 0
-    for steps in spans:
-        start_s, end_s = history.edges_s[[steps[0], steps[-1] + 1]]
-        served, demand = (
-            history.durations_s[steps] @ power_kw[steps] @ history.in_outage
-            for power_kw in (history.served_kw, history.demand_kw)
-        )
-        number += bool(stages or served > 0 or demand == 0)
-        name = f"Stage {number}" if number else "Outage"
-        typical_step = history.step_at((start_s + end_s) / 2)
-        stages.append(Stage(name, start_s, end_s, float(share(served, demand)), typical_step))
-    return stages
+    changes = np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1
+    edges = [0, *changes, len(history)]
+    has_prelude = len(changes) > 0 and history.times_s[changes[0]] < BRIEF_SHARE * history.end_s
+    return [
+        _stage(history, f"Stage {number}" if number else "Before switching", *span)
+        for number, span in enumerate(pairwise(edges), start=0 if has_prelude else 1)
+    ]
+
+
+def _stage(history: History, name: str, first: int, after: int) -> Stage:
+    start_s, end_s = history.edges_s[[first, after]]
+    served, demand = (
+        history.durations_s[first:after] @ power_kw[first:after] @ history.in_outage
+        for power_kw in (history.served_kw, history.demand_kw)
+    )
+    typical_step = history.step_at((start_s + end_s) / 2)
+    return Stage(name, start_s, end_s, float(share(served, demand)), typical_step)
+
+
+def lasting(stages: list[Stage]) -> list[Stage]:
+    """Those that are more than brief, or all if none is."""
+    least_s = BRIEF_SHARE * stages[-1].end_s
+    return [stage for stage in stages if stage.duration_s >= least_s] or stages

@@ -16,7 +16,7 @@ def headlines(events: pd.DataFrame) -> list[tuple[float, str]]:
     elements: dict[tuple[float, int, str], list[str]] = {}
     for event in events[events["kind"].isin(TOLD)].itertuples():
         key = (event.time_s, TOLD.index(event.kind), event.detail or "")
-        elements.setdefault(key, []).append(short(event.element or "", 24))
+        elements.setdefault(key, []).append(short(event.element or "", 60))
     return [
         (time_s, _sentence(TOLD[rank], some(names, 5), short(detail, 70)))
         for (time_s, rank, detail), names in sorted(elements.items())
@@ -29,6 +29,10 @@ def _sentence(kind: str, elements: str, detail: str) -> str:
             return f"{elements} {detail}"
         case "isolation":
             return f"{elements} opened to isolate it"
+        case "road":
+            return f"Road {detail}: {elements.replace('>', ' to ')}"
+        case "trip" | "shed":
+            return f"Protection {'tripped' if kind == 'trip' else 'shed'} for {elements}: {detail}"
         case "battery":
             return f"{elements} is {detail}"
     return f"{kind.capitalize()}: {elements}, {detail}"

@@ -17,6 +17,7 @@ class Tracker:
     def __init__(self, history: History, road_map: RoadMap) -> None:
         self._history, self._junctions = history, road_map.junctions
         self._roads = nx.DiGraph()
+        self._roads.add_nodes_from(road_map.junctions)
         self._roads.add_weighted_edges_from(
             (link.start, link.end, link.off_peak_s) for link in history.case.roads.links
         )
@@ -56,12 +57,10 @@ class Tracker:
             sets_out = start == first and f" by {end}," in route
             return 1 if sets_out or f" {start}, {end}," in route else None
 
-        try:
-            return list(
-                map(RoadPosition, nx.dijkstra_path(self._roads, first, there.node, on_route))
-            )
-        except nx.NetworkXException:
-            return []
+        ways = nx.single_source_dijkstra_path(self._roads, first, weight=on_route)
+        # A truck that turns round in mid-road is recorded facing the end that it came from.
+        entries = [ways[end] for end in (there.node, there.toward) if end in ways]
+        return list(map(RoadPosition, min(entries, key=len, default=[])))
 
     def _progress(self, way: list[RoadPosition]) -> Floats:
         """From 0 to 1 along a way, in proportion to the usual driving times."""
@@ -69,14 +68,13 @@ class Tracker:
         return spent_s / spent_s[-1] if spent_s[-1] else np.linspace(0, 1, len(way))
 
     def _between_s(self, here: RoadPosition, there: RoadPosition) -> float:
-        if there.toward is not None:
-            link, share = (there.node, there.toward), there.fraction
-        elif here.toward is not None:
-            link = (here.node, here.toward)
-            share = here.fraction if there.node == here.node else 1 - here.fraction
-        else:
-            link, share = (here.node, there.node), 1.0
-        return share * self._roads.edges.get(link, {"weight": 0.0})["weight"]
+        """Of two positions on one road."""
+        on_road = next((each for each in (here, there) if each.toward is not None), None)
+        start, end = (on_road.node, on_road.toward) if on_road else (here.node, there.node)
+        shares = [
+            each.fraction if each.node == start else 1 - each.fraction for each in (here, there)
+        ]
+        return abs(shares[1] - shares[0]) * self._roads.edges.get((start, end), {}).get("weight", 0)
 
     def _point(self, position: RoadPosition) -> list[float]:
         start = self._junctions[position.node]

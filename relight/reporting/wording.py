@@ -27,11 +27,13 @@ def dollars(usd: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounds a shortfall up to 100%."""
+    """Rounds to 0% or 100% only what differs from them by numerical noise."""
     if share is None or math.isnan(share):
         return MISSING
     if 0.9995 <= share < 0.999995:
         return "99.9%"
+    if 0.000005 < share < 0.0005:
+        return "<0.1%"
     return f"{share:.1%}".replace(".0%", "%")
 
 
@@ -45,6 +47,8 @@ def small(value: float | None) -> str:
 def duration(seconds: float | None) -> str:
     if seconds is None or math.isnan(seconds):
         return MISSING
+    if 0 < seconds < 0.9995:
+        return f"{number(1000 * seconds)} ms"
     if seconds < 90:
         return f"{number(seconds)} s"
     if seconds < 5400:
@@ -96,13 +100,13 @@ def clock_ticks(start_clock_s: float, end_s: float, most: int = 8) -> dict[float
     step_s = next(steps_s, DAY_S * math.ceil(end_s / most / DAY_S))
     first, last = math.ceil(start_clock_s / step_s), math.floor((start_clock_s + end_s) / step_s)
     return {
-        clock_s - start_clock_s: _tick_text(clock_s)
+        clock_s - start_clock_s: _tick_text(clock_s, count_days=end_s > DAY_S / 2)
         for clock_s in range(first * step_s, last * step_s + 1, step_s)
     }
 
 
-def _tick_text(clock_s: int) -> str:
+def _tick_text(clock_s: int, *, count_days: bool) -> str:
     days, second = divmod(clock_s, DAY_S)
-    return (
-        f"day {days + 1}" if days and not second else f"{second // 3600:02}:{second // 60 % 60:02}"
-    )
+    if count_days and not second:
+        return f"day {days + 1}"
+    return f"{second // 3600:02}:{second // 60 % 60:02}"

@@ -19,6 +19,7 @@ class GridView {
       ...this.grid.sops.map((sop, index) => this.addSop(layer, sop, index)),
     ];
     addLabels(layer, labels);
+    this.crosses = addShape(layer, "g", { "pointer-events": "none" });
     svg.addEventListener("zoom", ({ detail: zoom }) => {
       svg.classList.toggle("crowded", scale * zoom < LEGIBLE_SCALE);
     });
@@ -28,6 +29,10 @@ class GridView {
   show(frame) {
     this.frame = frame;
     for (const update of this.updates) update(frame);
+    this.crosses.replaceChildren();
+    for (const at of frame.fault_marks) {
+      addShape(this.crosses, "use", { href: "#fault", transform: placed(at, this.grid.symbol_scale) });
+    }
   }
 
   sourceOf(bus) {
@@ -43,9 +48,6 @@ class GridView {
     const group = addShape(layer, "g");
     addShape(group, "path", { d: polyline(branch.path), class: "wire" });
     addShape(group, "path", { d: polyline(branch.path), class: "reach" });
-    const cross = branch.middle && addShape(group, "use", {
-      href: "#fault", transform: placed(branch.middle, this.grid.symbol_scale),
-    });
     const loading = () => this.frame.current_a[index] / (branch.rating_a ?? Infinity);
     const state = () => this.scene.branch_states[this.frame.branches[index]];
     explain(group, () => [
@@ -54,11 +56,9 @@ class GridView {
       state() === "closed" && `${whole(this.frame.current_a[index])} A`,
       loading() > 0 && `${whole(100 * loading())}% of its rating`,
     ]);
-    return (frame) => {
+    return () => {
       group.setAttribute("class", `branch ${state()} ${loading() >= this.scene.full ? "full" : ""}`);
       this.light(group, state() === "closed" ? branch.ends[0] : -1);
-      const cutOff = branch.ends.some((bus) => frame.faulted.includes(bus));
-      cross.style.display = state() === "faulted" && !cutOff ? "" : "none";
     };
   }
 
@@ -76,16 +76,12 @@ class GridView {
       r: BUS_RADIUS / 2, "stroke-width": BUS_RADIUS, pathLength: 100, class: "pie",
     });
     addShape(symbol, "circle", { r: 11, class: "reach" });
-    const cross = addShape(group, "use", {
-      href: "#fault", transform: placed(bus.at, this.grid.symbol_scale),
-    });
     explain(group, () => this.describeBus(bus, index));
     return (frame) => {
       this.light(group, index);
       const demand = frame.demand_kw[index];
       const share = demand > 0 ? frame.served_kw[index] / demand : Number(frame.source[index] >= 0);
       pie.setAttribute("stroke-dasharray", `${bus.has_load ? 100 * share : 0} 101`);
-      cross.style.display = frame.faulted.includes(index) ? "" : "none";
     };
   }
 
@@ -94,7 +90,6 @@ class GridView {
     const source = this.sourceOf(index);
     return [
       `Bus ${bus.name}`,
-      frame.faulted.includes(index) && "Faulted",
       source ? `Fed by ${source.name} at ${frame.vm_pu[index].toFixed(3)} pu` : "Dark",
       bus.has_load && `${whole(frame.served_kw[index])} of ${whole(frame.demand_kw[index])} kW served`,
       bus.has_generator && `${whole(frame.generation_kw[index])} kW generated`,

@@ -1,5 +1,7 @@
 """The one-line diagram at each stage of the restoration."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -8,23 +10,22 @@ from matplotlib.lines import Line2D
 
 from relight.reporting import palette
 from relight.reporting.charts.frame import FULL_WIDTH_IN, Chart, legend_above, new_figure, plain
+from relight.reporting.drawing.canvas import Label
 from relight.reporting.drawing.grid import GridDiagram
 from relight.reporting.history import History
-from relight.reporting.stages import Stage
+from relight.reporting.stages import Stage, lasting
 from relight.reporting.wording import percent
 
 MOST_STAGES = 4
-BRIEF_SHARE = 0.01
-"""A stage shorter than this share of the run is drawn only if no other is longer."""
+TEXT: dict[str, Any] = {"size": 7, "zorder": 5, "in_layout": False}
 
 
 def configuration(history: History, stages: list[Stage], diagram: GridDiagram) -> Chart:
-    longest = sorted(stages, key=lambda stage: -stage.duration_s)[:MOST_STAGES]
-    least_s = min(BRIEF_SHARE * history.end_s, longest[0].duration_s)
-    shown = [stage for stage in stages if stage in longest and stage.duration_s >= least_s]
+    longest = sorted(lasting(stages), key=lambda stage: -stage.duration_s)[:MOST_STAGES]
+    shown = [stage for stage in stages if stage in longest]
     rows = (len(shown) + 1) // 2
     panel_height_in = FULL_WIDTH_IN / 2 * diagram.height / diagram.width
-    figure = new_figure(rows * (panel_height_in + 0.25) + 0.3, wide=True)
+    figure = new_figure(rows * (panel_height_in + 0.3) + 0.4, wide=True)
     cells = figure.add_gridspec(rows, min(len(shown), 2))
     colours = palette.colours_for(history.sources, palette.SOURCES)
     for number, stage in enumerate(shown):
@@ -91,7 +92,7 @@ class _Panel:
         self._axes.scatter(*diagram.buses[forming].T, 95, "none", edgecolors=self._colours[forming])
         box = {"boxstyle": "round,pad=0.25", "fc": "white", "ec": palette.SOFT, "lw": 0.6}
         for sop, at in zip(case.sops, diagram.sops, strict=True):
-            self._text(plain(sop.name), at, bbox=box)
+            self._axes.text(*at, plain(sop.name), ha="center", va="center", bbox=box, **TEXT)
 
     def _switches(self) -> None:
         diagram, switches = self._diagram, self._history.network.switches
@@ -106,28 +107,29 @@ class _Panel:
         }
         for label in diagram.labels:
             if label.kind == "substation" or (label.kind == "switch" and label.element in moved):
-                self._text(plain(label.text), label.at, weight="bold")
+                self._label(label)
+
+    def _label(self, label: Label) -> None:
+        """On the side that the diagram chose, but large enough for print."""
+        right, down = np.sign(np.subtract(label.at, label.anchor).round()).astype(int)
+        self._axes.annotate(
+            plain(label.text),
+            label.anchor,
+            (4 * right, -4 * down),
+            textcoords="offset points",
+            ha=("right", "center", "left")[right + 1],
+            va=("bottom", "center", "top")[down + 1],
+            weight="bold",
+            **TEXT,
+        )
 
     def _faults(self) -> None:
-        history, diagram = self._history, self._diagram
-        damage = history.damage(self._step)
-        places = list(diagram.buses[history.lost_buses[self._step]])
-        for name in damage.branches:
-            number = history.network.branch_index[name]
-            branch = history.network.branches[number]
-            if not {branch.from_bus, branch.to_bus} & damage.buses:
-                places.append(diagram.middles[number])
-        x, y = np.reshape(sorted(map(tuple, places)), (-1, 2)).T
+        x, y = self._diagram.crosses(self._history.network, self._history.damage(self._step)).T
         self._axes.scatter(x, y, 60, palette.VERMILION, marker="x", lw=2.2, zorder=6)
 
     def _lines(self, paths: list, colours: object, width: float, style: str = "-") -> None:
         lines = LineCollection(paths, colors=colours, linewidths=width, linestyles=style)
         self._axes.add_collection(lines, autolim=False)
-
-    def _text(self, text: str, at: tuple[float, float], **style: object) -> None:
-        self._axes.text(
-            *at, text, size=7, ha="center", va="center", zorder=5, in_layout=False, **style
-        )
 
 
 def _key(colours: dict[str, str]) -> dict[str, Artist]:

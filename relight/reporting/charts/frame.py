@@ -128,9 +128,17 @@ def name_rows(axes: Axes, names: Sequence[str], most: int = 45, letters: int = 2
 
 
 def legend_above(figure: Figure, entries: dict[str, Artist]) -> None:
+    """In as few rows as fit. The figure grows by each row after the first."""
+    if not entries:
+        return
     labels = [plain(label, 24) for label in entries]
-    widest_in = 0.45 + 0.068 * max(map(len, labels), default=0)
-    columns = max(int(figure.get_figwidth() / widest_in), 1)
+    widths_in = np.array([0.45 + 0.062 * len(label) for label in labels])
+    columns = next(
+        count
+        for count in range(len(labels), 0, -1)
+        if sum(map(max, np.array_split(widths_in, count))) <= figure.get_figwidth()
+    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(labels) / columns) - 1))
     figure.legend(list(entries.values()), labels, loc="outside upper left", ncols=columns)
 
 

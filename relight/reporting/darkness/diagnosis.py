@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from relight.reporting.darkness.reasons import Cause, Reason
-from relight.reporting.darkness.trips import Trip, standing_trips
+from relight.reporting.darkness.trips import standing_trips
 from relight.reporting.darkness.wiring import Wiring
 from relight.reporting.history import History
 from relight.reporting.switching import Operation
@@ -24,17 +24,17 @@ class Diagnosis:
     def __init__(self, history: History, step: int, wiring: Wiring) -> None:
         self._history, self._step, self._wiring = history, step, wiring
         self._case, self._network = history.case, history.network
-        self._under_way = sorted(history.under_way(step), key=lambda each: each.ended_s)
+        self._under_way = sorted(history.under_way(step), key=lambda x: (x.ended_s, not x.closes))
         self._regions: dict[frozenset[str], Reason | None] = {}
         self._links: dict[tuple[Sop, frozenset[str]], Reason | None] = {}
 
     def reason(self, bus: str) -> Reason:
-        """The first of these that holds: a switch on its way, a missing path, a limit."""
-        is_live = self._history.energized[self._step, self._network.bus_index[bus]]
-        limit = self._awaited_switch(bus) or (
-            self._supply_limit(bus, frozenset()) if is_live else self._pickup_limit(bus)
-        )
-        return limit or Reason(Cause.CHOICE)
+        """The first that holds of: a trip, a switch on its way, a missing path, a limit."""
+        if self._history.energized[self._step, self._network.bus_index[bus]]:
+            found = self._awaited_switch(bus) or self._supply_limit(bus, frozenset())
+        else:
+            found = self._tripped.get(bus) or self._awaited_switch(bus) or self._pickup_limit(bus)
+        return found or Reason(Cause.CHOICE)
 
     def _awaited_switch(self, bus: str) -> Reason | None:
         """A switch at the bus's feeder that is being operated, and after which the bus gains."""
@@ -68,9 +68,6 @@ class Diagnosis:
 
     def _region_limit(self, bus: str, region: frozenset[str]) -> Reason | None:
         wiring = self._wiring
-        for trip in self._trips:
-            if not region.isdisjoint(trip.buses):
-                return trip.reason
         ties = [self._supply_limit(each, frozenset()) for each in wiring.live_neighbours(region)]
         sops = [sop for sop in wiring.sops if region.intersection(sop.terminals)]
         ways = ties + [way for sop in sops for way in self._ways_into(sop, frozenset())]
@@ -163,8 +160,14 @@ class Diagnosis:
         return drawn_kw
 
     @cached_property
-    def _trips(self) -> list[Trip]:
-        return standing_trips(self._history, self._step)
+    def _tripped(self) -> dict[str, Reason]:
+        """The buses of each island that protection has tripped."""
+        return {
+            bus: trip.reason
+            for trip in standing_trips(self._history, self._step)
+            for place in trip.buses
+            for bus in self._wiring.island.get(place, ())
+        }
 
     @cached_property
     def _forming(self) -> dict[str | None, int]:

@@ -46,6 +46,7 @@ class Wiring:
         ]
         """Parents come before their children."""
 
+        self.island = _groups(present)
         self.on_grid = self._reach(self._heads)
         """The buses that some switching could supply from a substation, through SOPs if need be."""
         self.dark_region = _groups(self._usable.subgraph(self._usable.nodes - self._live))

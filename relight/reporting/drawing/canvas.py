@@ -28,6 +28,8 @@ class Label:
     at: Point
     size: float
     kind: str
+    anchor: Point
+    """The symbol that it stands beside."""
 
 
 class Canvas:
@@ -59,17 +61,18 @@ class Canvas:
         paths = start + t * chord + 3 * t * (1 - t) * (first * (1 - t) + second * t) * sideways
         x, y = np.moveaxis(self._cells(paths), -1, 0)
         steps = np.linalg.norm(np.diff(paths, axis=1), axis=2) / self._cell
-        cost = ((1 + 2 * self._ink[x, y][:, 1:]) * steps).sum(axis=1)
+        from_ends = np.minimum(*(np.linalg.norm(paths - each, axis=2) for each in (start, end)))
+        ink = self._ink[x, y] * (from_ends > 12 * self.scale)  # Its own two symbols do not count.
+        cost = ((1 + 2 * ink[:, 1:]) * steps).sum(axis=1)
         wiggle = np.abs(first).ravel() + np.abs(second).ravel() + np.abs(first - second).ravel()
         path = along(paths[np.argmin(cost + wiggle)], np.linspace(0, 1, 25))
         self.stroke(path)
         return path
 
-    def claim(self, candidates: Floats, width: float, height: float) -> Point:
-        """Take the emptiest of these places for a symbol. Earlier ones win a tie."""
+    def emptiest(self, candidates: Floats, width: float, height: float) -> Point:
+        """The best of these places for a symbol. Earlier ones win a tie."""
         crowding = [self._box(each, width, height).sum() for each in candidates]
         x, y = candidates[np.argmin(crowding + 2 * np.arange(len(candidates)))]
-        self.stamp((x, y), width, height)
         return x, y
 
     def around(self, centre: Floats, reach: float) -> Floats:
@@ -94,7 +97,10 @@ class Canvas:
         if free:
             best = min(free, key=lambda number: boxes[number].sum() + number)
             self.stamp(places[best], width + 2, size)
-            self.labels.append(Label(name, text, tuple(places[best]), size * self.scale, kind))
+            (x, y), (anchor_x, anchor_y) = places[best], np.asarray(anchor)
+            self.labels.append(
+                Label(name, text, (x, y), size * self.scale, kind, (anchor_x, anchor_y))
+            )
 
     def _cells(self, points: Floats) -> np.ndarray:
         return np.clip(points / self._cell + 0.5, 0, np.array(self._ink.shape) - 1).astype(int)

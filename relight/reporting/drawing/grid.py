@@ -22,11 +22,12 @@ from scenarios.case import Case
 from scenarios.devices import Sop
 from scenarios.network import Branch, Network, Switch
 from scenarios.profiles import Floats
+from scenarios.topology import Damage
 
 WIDTH = 900.0
 HEIGHTS = (260.0, 640.0)
 MARGIN = 44.0
-ROOMY_PITCH = 36.0
+ROOMY_PITCH = 32.0
 """The distance between neighbouring buses at which symbols have their full size."""
 PROMINENT_SCALE = 0.85
 SOP_FONT = 10.0
@@ -43,6 +44,8 @@ class GridDiagram:
     buses: Floats
     branches: list[Floats]
     """Polylines from `from_bus` to `to_bus`."""
+    fault_marks: list[Point]
+    """Where each branch is crossed out if it is faulted."""
     busbars: dict[str, tuple[float, float]]
     """The top and bottom of the bar at each substation's bus."""
     switches: list[Point]
@@ -56,10 +59,16 @@ class GridDiagram:
         """The size of the few symbols that must stand out however crowded the diagram is."""
         return max(self.scale, PROMINENT_SCALE)
 
-    @property
-    def middles(self) -> list[Floats]:
-        """Where each branch is marked if it is faulted."""
-        return [along(_own_part(path), np.array([0.5]))[0] for path in self.branches]
+    def crosses(self, network: Network, damage: Damage) -> Floats:
+        """Where to mark the damage: at lost buses, and on lost branches that touch none."""
+        at_buses = [self.buses[network.bus_index[bus]] for bus in sorted(damage.buses)]
+        on_branches = [
+            mark
+            for branch, mark in zip(network.branches, self.fault_marks, strict=True)
+            if branch.name in damage.branches
+            and not {branch.from_bus, branch.to_bus} & damage.buses
+        ]
+        return np.reshape([*at_buses, *on_branches], (-1, 2))
 
 
 def draw_grid(case: Case) -> GridDiagram:
@@ -73,15 +82,28 @@ def draw_grid(case: Case) -> GridDiagram:
     branches = _route_branches(network, at, tidy, canvas)
     busbars = {each.bus: _busbar(each.bus, at, tidy, canvas) for each in network.substations}
     switches = [
-        canvas.claim(_switch_places(each, branches[network.branch_index[each.branch]]), 12, 12)
+        _place_switch(each, branches[network.branch_index[each.branch]], canvas)
         for each in network.switches
     ]
     sops, legs = _place_sops(case, at, canvas)
     _write_labels(network, at, switches, canvas)
+    marks = [
+        _fault_mark(path, branch.name in network.switches_on)
+        for branch, path in zip(network.branches, branches, strict=True)
+    ]
     return GridDiagram(
-        WIDTH, page_height(buses), scale, buses, branches, busbars, switches, sops, legs,
-        canvas.labels,
-    )  # fmt: skip
+        width=WIDTH,
+        height=page_height(buses),
+        scale=scale,
+        buses=buses,
+        branches=branches,
+        fault_marks=marks,
+        busbars=busbars,
+        switches=switches,
+        sops=sops,
+        legs=legs,
+        labels=canvas.labels,
+    )
 
 
 def sop_width(sop: Sop) -> int:
@@ -178,20 +200,32 @@ def _own_part(path: Floats) -> Floats:
     return path[:2] if path[0][1] == path[1][1] else path[1:]
 
 
-def _switch_places(switch: Switch, path: Floats) -> Floats:
+def _fault_mark(path: Floats, has_switch: bool) -> Point:
+    x, y = along(_own_part(path), np.array([0.76 if has_switch else 0.5]))[0]
+    return x, y
+
+
+def _place_switch(switch: Switch, path: Floats, canvas: Canvas) -> Point:
     middle = {"from": 0.42, "both": 0.5, "to": 0.58}[switch.end]
-    return along(_own_part(path), middle + np.array([0, -0.08, 0.08, -0.16, 0.16, -0.26, 0.26]))
+    shares = middle + np.array([0, -0.08, 0.08, -0.16, 0.16, -0.26, 0.26])
+    place = canvas.emptiest(along(_own_part(path), shares), 12, 12)
+    canvas.stamp(place, 12, 12)
+    return place
 
 
 def _place_sops(
     case: Case, at: dict[str, Floats], canvas: Canvas
 ) -> tuple[list[Point], list[Floats]]:
+    """Near the middle of its terminals, with room round it for the flows to show."""
     hubs, legs = [], []
+    enlarged = max(PROMINENT_SCALE / canvas.scale, 1)
     for sop in case.sops:
         centre = np.mean([at[bus] for bus in sop.terminals], axis=0)
-        size = np.array([sop_width(sop) + 8, 34]) * max(PROMINENT_SCALE / canvas.scale, 1)
-        hubs.append(canvas.claim(canvas.around(centre, 72), *size))
-        legs += [canvas.curve(np.array(hubs[-1]), at[bus]) for bus in sop.terminals]
+        width, height = sop_width(sop) * enlarged, 20 * enlarged
+        hub = canvas.emptiest(canvas.around(centre, 72), width + 30, height + 26)
+        legs += [canvas.curve(np.array(hub), at[bus]) for bus in sop.terminals]
+        canvas.stamp(hub, width, height)
+        hubs.append(hub)
     return hubs, legs
 
 

@@ -21,7 +21,7 @@ from relight.reporting.pages.parts import (
     present,
     warning_notices,
 )
-from relight.reporting.stages import Stage, find_stages
+from relight.reporting.stages import find_stages, lasting
 from relight.reporting.wording import MISSING, dollars, duration, number, percent, small, some
 from relight.results.run_result import RunResult
 from relight.validation import rolls_verdict
@@ -35,7 +35,8 @@ def run_page(result: RunResult) -> Page:
     studio = Studio(result.case)
     stages = find_stages(history)
     film = studio.film(history, history.sources)
-    player = Player(result.case, studio.scene(), film, _opening_s(history, stages))
+    # The first real stage says more about a run than the blackout does.
+    player = Player(result.case, studio.scene(), film, float(lasting(stages)[0].start_s))
     sections = [
         Section(
             "switching",
@@ -134,7 +135,7 @@ def _how_much(result: RunResult) -> Answer:
 
 
 def _how_soon(result: RunResult, history: History) -> Answer:
-    label, reached_s = "90% back on after", result.summary.time_to_90_percent_s
+    label, reached_s = "Time to 90% restored", result.summary.time_to_90_percent_s
     if not (history.demand_kw @ history.in_outage).any():
         return Answer(label, MISSING, "nothing to restore")
     best = int(np.argmax(history.restored.round(4) * (history.durations_s > 0)))
@@ -143,7 +144,7 @@ def _how_soon(result: RunResult, history: History) -> Answer:
         return Answer(
             label, "Never", f"at best {peak}" if history.restored[best] else "none came back"
         )
-    return Answer(label, duration(reached_s), f"at best {peak}")
+    return Answer(label, duration(reached_s) if reached_s else "At once", f"at best {peak}")
 
 
 def _cost(result: RunResult) -> Answer:
@@ -160,12 +161,6 @@ def _agreement(result: RunResult) -> Answer:
         return Answer(label, "Disagree", f"in {failed} of {len(rolls)} rolls", "bad")
     error_pu = small(rolls["voltage_error_pu"].max())
     return Answer(label, "Agree", f"in all {len(rolls)} rolls, to {error_pu} pu", "good")
-
-
-def _opening_s(history: History, stages: list[Stage]) -> float:
-    """The player opens on the first stage that lasts, which says more than the blackout does."""
-    lasting = (stage for stage in stages if stage.duration_s >= 0.01 * history.end_s)
-    return float(history.times_s[next(lasting, stages[0]).typical_step])
 
 
 def _supply(result: RunResult, history: History) -> Section:

@@ -1,8 +1,8 @@
 """The tables of a run's report."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -31,34 +31,48 @@ class _Step:
     where: str
     how: str
     ordered_s: float | None = None
+    is_action: bool = True
 
 
 def switching(history: History) -> Table:
     """What an operator would do, in order: isolate, open, close, and set the terminals."""
-    steps = [*_isolations(history), *_operations(history), *_terminal_changes(history)]
-    rows: list[list[Cell | str]] = []
-    case = history.case
-    for step in sorted(steps, key=lambda step: (step.time_s, step.rank)):
-        rows.append(
-            [
-                str(len(rows) + 1),
-                moment(case, step.time_s),
-                Cell(step.action, "strong"),
-                step.where,
-                step.how,
-                "" if step.ordered_s is None else moment(case, step.ordered_s),
-                *numbers(percent(history.restored[history.step_at(step.time_s)])),
-            ]
-        )
+    case, count = history.case, itertools.count(1)
+    steps = [
+        *_incidents(history),
+        *_isolations(history),
+        *_operations(history),
+        *_terminal_changes(history),
+    ]
+    rows: list[list[Cell | str]] = [
+        [
+            str(next(count)) if step.is_action else "",
+            moment(case, step.time_s),
+            Cell(step.action, "strong" if step.is_action else ""),
+            step.where,
+            step.how,
+            "" if step.ordered_s is None else moment(case, step.ordered_s),
+            *numbers(percent(history.restored[history.step_at(step.time_s)])),
+        ]
+        for step in sorted(steps, key=lambda step: (step.time_s, step.rank))
+    ]
     headers = ("Step", "Time", "Action", "Where", "How", "Ordered at", "Restored after")
     return Table(headers, rows, rest_in="events.csv")
 
 
+def _incidents(history: History) -> Iterator[_Step]:
+    """Nobody orders these, but they explain the steps round them."""
+    kinds = {"fault": (0, "Fault"), "repair": (0, "Repair"), "trip": (5, "Protection trips")}
+    for event in history.events[history.events["kind"].isin(kinds)].itertuples():
+        yield _Step(
+            event.time_s, *kinds[event.kind], f"at {event.element}", event.detail, is_action=False
+        )
+
+
 def _isolations(history: History) -> Iterator[_Step]:
     isolating = (each for each in history.operations if each.outcome == "isolation")
-    for time_s, together in groupby(isolating, lambda each: each.ended_s):
+    for time_s, together in itertools.groupby(isolating, lambda each: each.ended_s):
         names = ", ".join(each.switch.name for each in together)
-        yield _Step(time_s, 0, f"Open {names}", "round the fault", "isolation, at once")
+        yield _Step(time_s, 1, f"Open {names}", "round the fault", "isolation, at once")
 
 
 def _operations(history: History) -> Iterator[_Step]:
