@@ -5,6 +5,7 @@
 from relight.batch import Comparison as Comparison
 from relight.batch import compare as compare
 from relight.batch import load_comparison as load_comparison
+from relight.checking import Check as Check
 from relight.checking import check as check
 from relight.planning import plan as plan
 from relight.reporting import figures as figures

@@ -48,7 +48,8 @@ def build_app() -> typer.Typer:
     app.callback()(_relight)
     for name in COMMANDS:
         command = getattr(import_module(f"relight.cli.{name}"), name)
-        app.command(name)(_interruptible(command))
+        first_line = (command.__doc__ or "").partition("\n")[0]
+        app.command(name, short_help=first_line)(_interruptible(command))
     return app
 
 

@@ -128,7 +128,7 @@ def _checks(result: RunResult) -> Iterator[Row]:
             f"{result.case.clock(first['time_s'])}: {first['detail']}",
         )
     if not result.rolls.empty:
-        yield "AC power flow", rolls_verdict(result.rolls)
+        yield "Rolls", rolls_verdict(result.rolls)
     timing = result.summary.timing
     if timing.p99_lag_s is not None:
         yield "Clock", f"99% of ticks began within {timing.p99_lag_s * 1000:,.0f} ms"
