@@ -10,6 +10,7 @@ from controllers.timetable import timetable
 from scenarios.case import Case
 from scenarios.errors import InputError
 from scenarios.profiles import Forecast, Profiles
+from solvers.decomposition.search import CONTROL_PROOF_WORK
 from solvers.plan import Plan
 from solvers.planner import plan_first_stage, plan_restoration
 from solvers.rolling import Corrector, RollSettings
@@ -45,7 +46,12 @@ class UpperLevel(_Level):
         """A plan from the present state to the end of the outage."""
         forecast, situation = self.forecast(case, observation), situation_of(case, observation)
         return plan_restoration(
-            case, forecast, self._settings, situation, deadline_s=_deadline_s(observation)
+            case,
+            forecast,
+            self._settings,
+            situation,
+            deadline_s=_deadline_s(observation),
+            proof_work=CONTROL_PROOF_WORK,
         )
 
     def first_stage(self, case: Case, observation: Observation) -> Plan:

@@ -10,6 +10,7 @@ from controllers.situation import situation_of
 from controllers.timetable import switching_orders
 from scenarios.case import Case
 from scenarios.profiles import Forecast
+from solvers.decomposition.search import CONTROL_PROOF_WORK
 from solvers.errors import SolverError
 from solvers.plan import Plan
 from solvers.planner import plan_restoration, plan_single_stage
@@ -57,4 +58,6 @@ class MultiStage(_OpenLoop):
         self._settings = PlanSettings(stages=stages)
 
     def _make_plan(self, forecast: Forecast, situation: Situation) -> Plan:
-        return plan_restoration(self._case, forecast, self._settings, situation)
+        return plan_restoration(
+            self._case, forecast, self._settings, situation, proof_work=CONTROL_PROOF_WORK
+        )

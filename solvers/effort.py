@@ -11,6 +11,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _MAX_THREADS = 8
+_GRACE_S = 3.0
 
 
 class Effort:
@@ -32,6 +33,12 @@ class Effort:
     @property
     def out_of_time(self) -> bool:
         return self.seconds >= self.time_limit_s
+
+    @property
+    def seconds_left(self) -> float | None:
+        """None without a time limit. Never quite 0, since the step under way needs an answer."""
+        left_s = self.time_limit_s - self.seconds
+        return max(left_s, _GRACE_S) if math.isfinite(left_s) else None
 
     @property
     def spent(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.case import Case
 from scenarios.profiles import Forecast, Profiles
 from solvers.decomposition.pricing import Pricer
-from solvers.decomposition.search import first_schedule, search
+from solvers.decomposition.search import CONTROL_PROOF_WORK, PLAN_PROOF_WORK, first_schedule, search
 from solvers.dispatch import Dispatcher
 from solvers.effort import Effort
 from solvers.fleet import Legs
@@ -28,6 +28,7 @@ def plan_restoration(
     situation: Situation | None = None,
     *,
     deadline_s: float | None = None,
+    proof_work: float = PLAN_PROOF_WORK,
 ) -> Plan:
     """Plan from a situation, which by default is the moment after the faults were isolated.
 
@@ -38,7 +39,7 @@ def plan_restoration(
     grid = Grid(case, situation or Situation.at_outset(case))
     problem = Problem.to_the_end(grid, forecast, settings.stages)
     if settings.solver == "auto":
-        answer = search(problem, settings, effort)
+        answer = search(problem, settings, effort, proof_work)
     else:
         limited = replace(settings, time_limit_s=min(limits_s, default=None))
         answer = solve_whole_model(problem, limited)
@@ -62,12 +63,13 @@ def plan_first_stage(
 def plan_single_stage(case: Case, forecast: Forecast, situation: Situation) -> Plan:
     """The best single configuration: at once, or after waiting for slow switches if that pays."""
     settings = PlanSettings(stages=1)
-    plans = [plan_restoration(case, forecast, settings, situation)]
+    plans = [plan_restoration(case, forecast, settings, situation, proof_work=CONTROL_PROOF_WORK)]
     grid, effort = Grid(case, situation), Effort()
     problem = Problem.to_the_end(grid, forecast, stages=2)
     if len(problem.natural_starts) > 1:
         problem.first_stage_idle = True
-        plans.append(priced_plan(problem, search(problem, settings, effort), settings, effort))
+        answer = search(problem, settings, effort, CONTROL_PROOF_WORK)
+        plans.append(priced_plan(problem, answer, settings, effort))
     return min(plans, key=lambda plan: plan.objective_usd)
 
 

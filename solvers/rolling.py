@@ -129,7 +129,7 @@ def _settle_first_interval(master: Master, proposal: Proposal) -> Proposal:
     """The tolerance is a share of the whole horizon's cost, but this power will be acted on."""
     for _ in range(_FIRST_INTERVAL_ROUNDS):
         proposal = master.propose(proposal.legs) or proposal
-        family, point = master.families[0], master.points(proposal.supply)[0, 0]
+        family, point = master.families[0], master.points(proposal.supply[None])[0, 0, 0]
         believed_usd_per_h = master.pricer.lower_usd_per_h(family, point)
         true_usd_per_h = master.pricer.price([(family, point)])[0].usd_per_h
         if true_usd_per_h - believed_usd_per_h <= 1e-4 * true_usd_per_h + 0.1:

@@ -20,7 +20,7 @@ _NO_SOLUTION_EXISTS = (
 
 
 def solve_linear(
-    program: Program, objective: Affine, *, gap: float = 0.0, node_limit: int | None = None
+    program: Program, objective: Affine, gap: float, node_limit: int, time_limit_s: float | None
 ) -> Solution | None:
     """Solve a program without cones. None means that it is infeasible.
 
@@ -30,7 +30,8 @@ def solve_linear(
     model = _linear_part(program, objective)
     if not program.integer.any():
         return _solve(model, mathopt.SolverType.HIGHS, mathopt.SolveParameters())
-    parameters = mathopt.SolveParameters(relative_gap_tolerance=gap, node_limit=node_limit)
+    parameters = _limits(gap, time_limit_s)
+    parameters.node_limit = node_limit
     parameters.gscip.separating = gscip_pb2.GScipParameters.FAST
     parameters.gscip.presolve = gscip_pb2.GScipParameters.FAST
     return _solve(model, mathopt.SolverType.GSCIP, parameters)
@@ -42,12 +43,14 @@ def solve_with_scip(
     """Solve a whole mixed-integer cone program. None means that it is infeasible."""
     model = _linear_part(program, objective)
     _add_cones(model, program)
-    parameters = mathopt.SolveParameters(
-        relative_gap_tolerance=gap,
-        time_limit=None if time_limit_s is None else timedelta(seconds=time_limit_s),
-    )
+    parameters = _limits(gap, time_limit_s)
     parameters.gscip.real_params["numerics/feastol"] = 1e-8
     return _solve(model, mathopt.SolverType.GSCIP, parameters)
+
+
+def _limits(gap: float, time_limit_s: float | None) -> mathopt.SolveParameters:
+    time_limit = None if time_limit_s is None else timedelta(seconds=time_limit_s)
+    return mathopt.SolveParameters(relative_gap_tolerance=gap, time_limit=time_limit)
 
 
 def _solve(

@@ -10,13 +10,14 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.configurations import Family, grow, tighten
-from solvers.decomposition.benders import raise_bound
+from solvers.decomposition.benders import sample
 from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
-from solvers.decomposition.master import Master
+from solvers.decomposition.master import Master, Proposal
 from solvers.problem import Schedule
 
-_ROUNDS = 3
+_ROUNDS = 4
+_LEAST_PROGRESS = 0.3
 _TRIED_DECISIONS = 3
 _TRIED_NEW_DECISIONS = 12
 
@@ -28,8 +29,10 @@ class Node:
     earliest: tuple[int, ...]
     latest: tuple[int, ...]
     families: tuple[Family, ...]
-    supply: Floats | None = None
+    proposal: Proposal | None = None
     """Where the parent's bound was reached."""
+    tolerance: float = 0.002
+    """How closely to prove it next, once it is a single schedule."""
 
 
 class Tree:
@@ -68,17 +71,27 @@ class Tree:
         self.nodes += 1
         timed = node.earliest == node.latest
         if timed and not any(family.undecided.any() for family in node.families):
-            leaf = Schedule(node.earliest, tuple(family.lower for family in node.families))
-            self._close(max(bound_usd, self._incumbent.offer(leaf)))
+            self._settle_leaf(bound_usd, node)
             return
-        own_usd, supply = self._bound(node)
+        own_usd, proposal = self._bound(node)
         bound_usd = max(bound_usd, own_usd)
-        if supply is None or bound_usd >= self._cutoff_usd:
+        if proposal is None or bound_usd >= self._cutoff_usd:
             self._close(bound_usd)
             return
-        node = replace(node, supply=supply)
-        for child in self._split_decision(node, supply) if timed else _split_times(node):
+        node = replace(node, proposal=proposal)
+        for child in self._split_decision(node, proposal.supply) if timed else _split_times(node):
             self._push(bound_usd, child)
+
+    def _settle_leaf(self, bound_usd: float, node: Node) -> None:
+        """Prove a schedule roughly at first, and more closely if it is again the weakest bound."""
+        leaf = Schedule(node.earliest, tuple(family.lower for family in node.families))
+        tolerance = max(self._gap / 2, node.tolerance)
+        own_usd = self._incumbent.prove(leaf, tolerance, self._cutoff_usd)
+        bound_usd = max(bound_usd, own_usd)
+        if bound_usd < self._cutoff_usd and tolerance > self._gap / 2:
+            self._push(bound_usd, replace(node, tolerance=tolerance / 8))
+        else:
+            self._close(bound_usd)
 
     def _close(self, bound_usd: float) -> None:
         self._closed_usd = min(self._closed_usd, bound_usd)
@@ -98,16 +111,25 @@ class Tree:
         lower, upper = family.lower | options.lower, family.upper & options.upper
         return None if (lower & ~upper).any() else tighten(self._problem.grid, Family(lower, upper))
 
-    def _bound(self, node: Node) -> tuple[float, Floats | None]:
+    def _bound(self, node: Node) -> tuple[float, Proposal | None]:
+        """More cuts are worth their time only while they bring the cutoff markedly nearer."""
         master = Master(self._problem, self._pricer, self._by_interval(node))
-        if node.supply is not None:
-            master.remember(node.supply)
         switching_usd = self._problem.switching_usd(node.families)
-        cutoff_usd, legs = self._cutoff_usd - switching_usd, self._problem.legs
-        proposal = raise_bound(master, legs, cutoff_usd, self._gap / 4, _ROUNDS)
-        if proposal is None:
-            return math.inf, None
-        return proposal.bound_usd + switching_usd, proposal.supply
+        proposal, bound_usd = node.proposal, -math.inf
+        for _ in range(_ROUNDS):
+            if proposal is not None:
+                master.remember(proposal)
+                if (
+                    sample(master, proposal)
+                    < _LEAST_PROGRESS * (self._cutoff_usd - bound_usd)
+                    < math.inf
+                ):
+                    break
+            proposal = master.propose(self._problem.legs)
+            bound_usd = proposal.bound_usd + switching_usd if proposal else math.inf
+            if bound_usd >= self._cutoff_usd:
+                break
+        return bound_usd, proposal
 
     def _by_interval(self, node: Node) -> list[Family]:
         """An interval whose stage is still open may take from any stage that it could be in.

@@ -14,20 +14,27 @@ from solvers.decomposition.pricing import Pricer
 from solvers.problem import Problem, Schedule
 
 
+_TOLERANCE = 0.0025
+_ROUNDS = 3
+_PROOF_ROUNDS = 20
+
+
 class Incumbent:
-    def __init__(self, problem: Problem, pricer: Pricer, tolerance: float, rounds: int) -> None:
+    def __init__(self, problem: Problem, pricer: Pricer) -> None:
         self.problem, self.pricer = problem, pricer
-        self._tolerance, self._rounds = tolerance, rounds
         self.cost_usd = math.inf
         self.best: tuple[Schedule, Routing] | None = None
-        self._bounds_usd: dict[tuple[object, ...], float] = {}
+        self._offered: set[tuple[object, ...]] = set()
 
-    def offer(self, schedule: Schedule) -> float:
-        """Route the trucks for a schedule, keep it if it is the best, and return its lower bound."""
-        if schedule.key not in self._bounds_usd:
-            timely = self.problem.is_timely(schedule)
-            self._bounds_usd[schedule.key] = self._route(schedule) if timely else math.inf
-        return self._bounds_usd[schedule.key]
+    def offer(self, schedule: Schedule) -> None:
+        """Route the trucks for a schedule, and keep it if it is the best so far."""
+        if schedule.key not in self._offered:
+            self._offered.add(schedule.key)
+            self._route(schedule, _TOLERANCE, self.cost_usd, prove=False)
+
+    def prove(self, schedule: Schedule, tolerance: float, cutoff_usd: float) -> float:
+        """As `offer`, but over all routes. Returns a lower bound for the schedule."""
+        return self._route(schedule, tolerance, cutoff_usd, prove=True)
 
     def improve(self) -> None:
         """Alternate between the stages' configurations and what is tied to the trucks and times."""
@@ -39,19 +46,24 @@ class Incumbent:
                 for candidate in neighbours(self.best[0], self.best[1].proposal.supply):
                     if not self.pricer.effort.spent:
                         self.offer(candidate)
-            if self.cost_usd >= before_usd * (1 - self._tolerance):
+            if self.cost_usd >= before_usd * (1 - _TOLERANCE):
                 break
 
-    def _route(self, schedule: Schedule) -> float:
+    def _route(
+        self, schedule: Schedule, tolerance: float, cutoff_usd: float, *, prove: bool
+    ) -> float:
         problem = self.problem
+        if not problem.is_timely(schedule):
+            return math.inf
         switching_usd = problem.schedule_switching_usd(schedule)
         master = Master(problem, self.pricer, schedule.by_interval(len(problem.horizon)))
         if self.best is not None:
-            master.remember(self.best[1].proposal.supply)
+            master.remember(self.best[1].proposal)
+        rounds = _PROOF_ROUNDS if prove else _ROUNDS
         routing, bound_usd = settle_route(
-            master, self._tolerance, self._rounds, self.cost_usd - switching_usd
+            master, tolerance, rounds, cutoff_usd - switching_usd, prove=prove
         )
-        if routing is not None:
+        if routing is not None and routing.cost_usd + switching_usd < self.cost_usd:
             self.cost_usd, self.best = routing.cost_usd + switching_usd, (schedule, routing)
         return bound_usd + switching_usd
 

@@ -11,14 +11,15 @@ from solvers.configurations import Family
 from solvers.decomposition.pricing import Pricer
 from solvers.fleet import Legs
 from solvers.formulation.robust import add_worst_expectation, worst_probabilities
-from solvers.formulation.trucks import Batteries, add_batteries, add_routes
+from solvers.formulation.trucks import Batteries, add_batteries, add_routes, docked_trucks
 from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.problem import Problem
 
 _NODE_LIMIT = 200
 _WHOLE = 1e-6
-_ROWS_PER_WORK = 5.0
+_COLUMNS_PER_WORK = 2.0
+_INTEGER_WORK_FACTOR = 10
 
 
 @dataclass(frozen=True)
@@ -32,21 +33,33 @@ class Rolling:
 @dataclass(frozen=True)
 class Proposal:
     bound_usd: float
-    """Without switching. No route does better."""
+    """Without switching. No route on the legs offered does better."""
     legs: Legs
     """Those that are taken, at least in part."""
     is_route: bool
     """False where a truck is split between legs."""
-    supply: Floats
-    """By outlook, interval and link."""
+    shares: Floats
+    """By case and interval."""
+    supplies: Floats
+    """In each case, by outlook, interval and link."""
     trucks_usd: Floats
     """The trucks' own cost under each outlook."""
     energy_after: Floats
     """Above each truck's minimum at the end of its first leg, under the first outlook."""
 
+    @property
+    def supply(self) -> Floats:
+        """The mean over the cases."""
+        return np.asarray(np.einsum("ct,cotl->otl", self.shares, self.supplies))
+
 
 class Master:
-    """For one family of configurations in each interval."""
+    """For one family of configurations in each interval.
+
+    A lone truck is docked at one link or at none, and each of these cases is priced apart. The
+    relaxation then gains nothing from half a truck at each of two links. With more trucks there
+    is a single case.
+    """
 
     def __init__(
         self,
@@ -61,25 +74,33 @@ class Master:
         """The intervals that share each family."""
         for interval, family in enumerate(families):
             self.groups.setdefault(family.key, []).append(interval)
-        self.idle = np.zeros((*problem.horizon.levels.shape[:2], len(problem.grid.links)))
-        self._probes = [self.idle, *self._one_link_supplies()]
+        links = len(problem.grid.links)
+        self._lone = len(problem.grid.situation.trucks) == 1
+        self._cases = np.eye(links + 1, links) if self._lone else np.ones((1, links))
+        """The links that may get supply in each case."""
+        self._idle = np.zeros((len(self._cases), *problem.horizon.levels.shape[:2], links))
+        self._probes = [self._idle, *self._trial_supplies()]
 
-    def remember(self, supply: Floats) -> None:
-        """From now on, include the cuts that are highest at this supply."""
-        self._probes.append(supply)
+    def remember(self, proposal: Proposal) -> None:
+        """From now on, include the cuts that are highest at this proposal."""
+        self._probes.append(proposal.supplies)
 
-    def points(self, supply: Floats) -> Floats:
-        return np.concatenate((self.problem.horizon.levels, supply), axis=-1)
+    def points(self, supplies: Floats) -> Floats:
+        """By case, outlook and interval."""
+        levels = self.problem.horizon.levels
+        return np.concatenate(
+            (np.broadcast_to(levels, (len(supplies), *levels.shape)), supplies), axis=-1
+        )
 
-    def lower_usd_per_h(self, supply: Floats) -> Floats:
-        """What the cuts say of each outlook and interval."""
-        points, lower = self.points(supply), np.zeros(supply.shape[:2])
+    def believed_usd(self, shares: Floats, supplies: Floats) -> float:
+        """What the cuts say that the grid costs."""
+        points, lower = self.points(supplies), np.zeros(supplies.shape[:3])
         for intervals in self.groups.values():
             family = self.families[intervals[0]]
-            lower[:, intervals] = self.pricer.lower_usd_per_h(family, points[:, intervals])
-        return lower
+            lower[:, :, intervals] = self.pricer.lower_usd_per_h(family, points[:, :, intervals])
+        return self.worst_usd(np.einsum("ct,cot->ot", shares, lower))
 
-    def worst_usd(self, usd_per_h: Floats, trucks_usd: Floats) -> float:
+    def worst_usd(self, usd_per_h: Floats, trucks_usd: Floats | float = 0.0) -> float:
         horizon = self.problem.horizon
         costs = usd_per_h @ horizon.hours + trucks_usd
         if not np.isfinite(costs).all():
@@ -88,45 +109,57 @@ class Master:
 
     def propose(self, legs: Legs, *, integer: bool = False, gap: float = 0.0) -> Proposal | None:
         """The best use of these legs. None means that no truck can be where one is needed."""
-        grid, horizon = self.problem.grid, self.problem.horizon
+        grid, horizon, effort = self.problem.grid, self.problem.horizon, self.pricer.effort
         rooted = np.array([family.lower[grid.rooted] for family in self.families])
         if (rooted & ~legs.presence(*rooted.shape)).any():
             return None
         if len(legs) == 0:
-            nothing = np.zeros(len(horizon.outlooks))
-            bound_usd = self.worst_usd(self.lower_usd_per_h(self.idle), nothing)
-            return Proposal(bound_usd, legs, True, self.idle, nothing, np.zeros(0))
+            always, nothing = np.ones((1, len(horizon))), np.zeros(len(horizon.outlooks))
+            bound_usd = self.believed_usd(always, self._idle)
+            return Proposal(bound_usd, legs, True, always, self._idle, nothing, np.zeros(0))
 
         program = Program()
         taken = add_routes(program, grid, horizon, legs, rooted.ravel(), integer=integer)
         uses = [add_batteries(program, grid, horizon, legs, taken) for _ in horizon.outlooks]
         supply = Affine.join([use.supply for use in uses])
+        shares = self._case_shares(docked_trucks(grid, horizon, legs, taken))
         trucks_usd = Affine.join([self._trucks_usd(program, legs, use, uses[0]) for use in uses])
-        costs = self._add_cuts(program, supply) + trucks_usd
-        objective = add_worst_expectation(program, horizon, costs)
-        found = solve_linear(
-            program, objective, gap=gap, node_limit=_NODE_LIMIT if integer else None
-        )
-        self.pricer.effort.work += program.width / _ROWS_PER_WORK * (10 if integer else 1)
+        costs_usd = self._add_cuts(program, shares, supply) + trucks_usd
+        objective = add_worst_expectation(program, horizon, costs_usd)
+        found = solve_linear(program, objective, gap, _NODE_LIMIT, effort.seconds_left)
+        effort.work += program.width / _COLUMNS_PER_WORK * (_INTEGER_WORK_FACTOR if integer else 1)
         if found is None:
             return None
 
-        shares = taken.value(found.values)
-        whole = np.abs(shares - shares.round()).max() < _WHOLE or integer
-        first = legs.departs == 0
-        energy_after = (
-            uses[0].energy_after[first].sum_by(legs.truck[first], len(grid.situation.trucks))
-        )
+        used = taken.value(found.values)
+        is_route = integer or bool(np.abs(used - used.round()).max() < _WHOLE)
+        first, trucks = legs.departs == 0, len(grid.situation.trucks)
         proposal = Proposal(
             found.bound,
-            legs[shares > (0.5 if whole else _WHOLE)],
-            bool(whole),
-            supply.value(found.values).reshape(self.idle.shape).round(9),
+            legs[used > (0.5 if is_route else _WHOLE)],
+            is_route,
+            *self._by_case(shares.value(found.values), supply.value(found.values)),
             trucks_usd.value(found.values),
-            energy_after.value(found.values),
+            uses[0].energy_after[first].sum_by(legs.truck[first], trucks).value(found.values),
         )
-        self.remember(proposal.supply)
+        self.remember(proposal)
         return proposal
+
+    def _case_shares(self, docked: Affine) -> Affine:
+        """By case and then interval, from `docked` by interval and then link."""
+        count, links = self._idle.shape[2:]
+        if not self._lone:
+            return Affine.of(np.ones(count))
+        on_road = 1 - docked.sum_by(np.arange(count).repeat(links), count)
+        return Affine.join([*(docked[link::links] for link in range(links)), on_road])
+
+    def _by_case(self, shares: Floats, supply: Floats) -> tuple[Floats, Floats]:
+        shares = shares.reshape(len(self._cases), -1).round(6)
+        scale = np.divide(1, shares, out=np.zeros_like(shares), where=shares > 0)
+        supplies = np.einsum(
+            "ct,cl,otl->cotl", scale, self._cases, supply.reshape(self._idle.shape[1:])
+        )
+        return shares, supplies.round(9)
 
     def _trucks_usd(self, program: Program, legs: Legs, use: Batteries, first: Batteries) -> Affine:
         if self._rolling is None:
@@ -138,31 +171,39 @@ class Master:
         kept_kwh_h = self.problem.grid.base_kva * (kept_h * use.energy_after).sum()
         return use.usd - self._rolling.readiness_usd_per_kwh_h * kept_kwh_h
 
-    def _add_cuts(self, program: Program, supply: Affine) -> Affine:
+    def _add_cuts(self, program: Program, shares: Affine, supply: Affine) -> Affine:
         """The grid's cost under each outlook. Only cuts that are highest at some probe go in."""
-        horizon = self.problem.horizon
-        outlooks, count, links = self.idle.shape
-        usd = program.variables(outlooks * count)
-        points = np.stack([self.points(probe) for probe in self._probes], axis=2)
+        horizon, (cases, outlooks, count, links) = self.problem.horizon, self._idle.shape
+        possible = (shares.varies | (shares.weights.sum(axis=1) > 0)).reshape(cases, 1, count)
+        case, outlook, interval = np.nonzero(possible.repeat(outlooks, axis=1))
+        usd = program.variables(len(case))
+        points = np.stack(
+            [self.points(probe)[case, outlook, interval] for probe in self._probes], 1
+        )
         for intervals in self.groups.values():
-            cuts = self.pricer.cuts(self.families[intervals[0]])
-            highest = (cuts[:, 0] + points[:, intervals] @ cuts[:, 1:].T).argmax(axis=-1)
-            blocks = count * np.arange(outlooks)[:, None] + intervals
-            block, cut = np.divmod(np.unique(blocks[..., None] * len(cuts) + highest), len(cuts))
-            levels = horizon.levels.reshape(outlooks * count, -1)[block]
-            slopes = cuts[cut, cuts.shape[1] - links :]
-            height = Affine.of(cuts[cut, 0] + (cuts[cut, 1 : -links or None] * levels).sum(axis=1))
-            for link in range(links):
-                height += slopes[:, link] * supply[block * links + link]
-            program.at_most(horizon.hours[block % count] * height, usd[block])
-        return usd.sum_by(np.arange(outlooks).repeat(count), outlooks)
+            cuts, own = (
+                self.pricer.cuts(self.families[intervals[0]]),
+                np.flatnonzero(np.isin(interval, intervals)),
+            )
+            highest = (cuts[:, 0] + points[own] @ cuts[:, 1:].T).argmax(axis=-1)
+            row, cut = np.divmod(np.unique(own[:, None] * len(cuts) + highest), len(cuts))
+            intercept, by_level, by_link = np.split(cuts[cut], [1, cuts.shape[1] - links], axis=1)
+            at_rest = intercept[:, 0] + (
+                by_level * horizon.levels[outlook[row], interval[row]]
+            ).sum(axis=1)
+            height = at_rest * shares[case[row] * count + interval[row]]
+            for link, slope in enumerate((by_link * self._cases[case[row]]).T):
+                height += slope * supply[(outlook[row] * count + interval[row]) * links + link]
+            program.at_most(horizon.hours[interval[row]] * height, usd[row])
+        return usd.sum_by(outlook, outlooks)
 
-    def _one_link_supplies(self) -> list[Floats]:
+    def _trial_supplies(self) -> list[Floats]:
         grid = self.problem.grid
         ratings_kw = [state.truck.power_kw for state in grid.situation.trucks]
         most = max(ratings_kw, default=0.0) / grid.base_kva
+        directions = [self._cases[:, None, None]] if self._lone else np.eye(len(grid.links))
         return [
-            self.idle + share * most * np.eye(len(grid.links))[link]
-            for link in np.flatnonzero(self.problem.reachable.any(axis=0))
+            self._idle + share * most * direction
+            for direction in directions
             for share in (-1.0, -0.3, 0.3, 1.0)
         ]

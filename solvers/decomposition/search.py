@@ -12,30 +12,29 @@ from solvers.errors import NO_PLAN, SolverError
 from solvers.problem import Answer, Problem, Schedule
 from solvers.settings import PlanSettings
 
+PLAN_PROOF_WORK = 70_000.0
+CONTROL_PROOF_WORK = 12_000.0
+"""A controller has no use for the bound, only for the better plans that branching may find."""
+
 _DEFAULT_GAP = 0.005
 _SMALLEST_GAP = 1e-5
 _SMALL_NETWORK_BUSES = 60
-"""Work is allowed in proportion to the buses, but never less than for a network of this size."""
+"""Heuristics may work in proportion to the buses, but never less than for this many."""
 _EXCHANGE_SOLVES = 150
 _IMPROVEMENT_SOLVES = 150
-_PROOF_SOLVES = 100
 
 
-def search(
-    problem: Problem, settings: PlanSettings, effort: Effort, *, prove: bool = True
-) -> Answer:
-    open_ended = settings.gap is not None or settings.time_limit_s is not None
-    gap = max(settings.gap or 0.0, _SMALLEST_GAP) if open_ended else _DEFAULT_GAP
+def search(problem: Problem, settings: PlanSettings, effort: Effort, proof_work: float) -> Answer:
+    """`proof_work` bounds the branching unless the settings give a gap or a time limit."""
     pricer = Pricer(problem.grid, problem.horizon.levels, effort)
-    tolerance = gap / 2 if settings.gap is not None else _DEFAULT_GAP / 2
-    incumbent = Incumbent(problem, pricer, tolerance, rounds=3 if settings.gap is None else 30)
-
+    incumbent = Incumbent(problem, pricer)
     incumbent.offer(first_schedule(problem, pricer))
     effort.allow(_work(problem, _IMPROVEMENT_SOLVES))
     incumbent.improve()
 
-    tree = Tree(incumbent, gap)
-    effort.allow(math.inf if open_ended else _work(problem, _PROOF_SOLVES) * prove)
+    open_ended = settings.gap is not None or settings.time_limit_s is not None
+    tree = Tree(incumbent, max(settings.gap or 0.0, _SMALLEST_GAP) if open_ended else _DEFAULT_GAP)
+    effort.allow(math.inf if open_ended else proof_work)
     while not tree.finished and not effort.spent:
         tree.step()
     if incumbent.best is None:

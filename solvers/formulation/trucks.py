@@ -32,10 +32,14 @@ def add_routes(
     """(5), (13): whether each leg is taken. `rooted` runs by interval and then link."""
     taken = program.variables(len(legs), 0, 1, integer=integer)
     _add_continuity(program, grid, horizon, legs, taken, taken, np.ones(len(grid.situation.trucks)))
-    docked = _by_interval_and_link(grid, horizon, legs, taken[legs.docked])
     docks = np.tile([sop.docks for sop in grid.links], len(horizon))
-    program.between(rooted, docked, docks)
+    program.between(rooted, docked_trucks(grid, horizon, legs, taken), docks)
     return taken
+
+
+def docked_trucks(grid: Grid, horizon: Horizon, legs: Legs, taken: Affine) -> Affine:
+    """The sum of alpha over the trucks, by interval and then link."""
+    return _by_interval_and_link(grid, horizon, legs, taken[legs.docked])
 
 
 def add_batteries(
