@@ -138,4 +138,4 @@ def test_the_readme_lists_every_page():
 
 def test_ci_runs_the_readmes_test_command():
     (command,) = re.findall(r"^pip install .*pytest.*$", PAGES[0].read_text("utf-8"), re.MULTILINE)
-    assert command in (REPOSITORY / ".ci" / "run").read_text().splitlines()
+    assert command in map(str.strip, (REPOSITORY / ".ci" / "run").read_text().splitlines())
