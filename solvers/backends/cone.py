@@ -54,6 +54,8 @@ class ConeProgram:
     ) -> ConeSolution:
         costs = self._program.dense(objective)
         given = np.append(1.0, parameters)
+        if len(self._unknown) == 0:  # Clarabel panics on these
+            return ConeSolution(True, given, costs[ONE], costs[self._given][1:])
         found = self._run(costs[self._unknown], self._right_sides @ given, precise)
         feasible = found.status in _SOLVED
         plane = (costs[self._given] if feasible else 0.0) - np.array(found.z) @ self._right_sides

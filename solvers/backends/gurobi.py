@@ -38,7 +38,7 @@ def _solve(
     with Env(params={"OutputFlag": 0}) as environment, Model(env=environment) as model:
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
         columns = model.addMVar(
-            program.width, program.lower, program.upper, program.dense(objective), kinds
+            program.width, program.lower_with_cones, program.upper, program.dense(objective), kinds
         )
         for rows, sense in ((program.zero_rows(), "="), (program.non_negative_rows(), ">")):
             model.addMConstr(rows, columns, sense, np.zeros(rows.shape[0]))

@@ -77,7 +77,7 @@ def _solve(
 def _linear_part(program: Program, objective: Affine) -> model_pb2.ModelProto:
     model = model_pb2.ModelProto()
     model.variables.ids.extend(range(program.width))
-    model.variables.lower_bounds.extend(program.lower.tolist())
+    model.variables.lower_bounds.extend(program.lower_with_cones.tolist())
     model.variables.upper_bounds.extend(program.upper.tolist())
     model.variables.integers.extend(program.integer.tolist())
 

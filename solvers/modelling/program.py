@@ -102,6 +102,14 @@ class Program:
         return np.concatenate(self._lower)
 
     @property
+    def lower_with_cones(self) -> Floats:
+        """Also 0 for each cone's u and v, for solvers that see only the cone's quadratic form."""
+        lower, cones = self.lower, self.cones()
+        factors = np.append(cones.u.sum().columns, cones.v.sum().columns)
+        lower[factors] = np.maximum(lower[factors], 0.0)
+        return lower
+
+    @property
     def upper(self) -> Floats:
         return np.concatenate(self._upper)
 
