@@ -1,7 +1,7 @@
 """The AC circuit of one switching state: voltages and flows for given injections."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from pandapower.pypower.idx_brch import BR_STATUS, F_BUS, T_BUS
@@ -94,6 +94,16 @@ class Circuit:
         """The buses whose voltage a source holds."""
         if roots:
             self._build_matrices()
+
+    @cached_property
+    def feeder_pu(self) -> Complexes:
+        """The series impedance of the branch that feeds each bus."""
+        return np.append(self.wiring.series_pu, 0)[self.forest.feeder]
+
+    @cached_property
+    def distance_pu(self) -> Floats:
+        """The resistance between each bus and its source."""
+        return self.forest.sum_above(self.feeder_pu).real
 
     def _number_nodes(self, charged_ends: Flags) -> None:
         wiring, forest = self.wiring, self.forest

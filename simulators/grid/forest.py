@@ -75,12 +75,16 @@ class Forest:
         running = np.concatenate([[0], np.cumsum(values[self.order])])
         return running[self._stop] - running[self._first]
 
-    def sum_shared(self, bus: int, values: Complexes) -> Complexes:
-        """For each bus, the sum of `values` on the way to the source that it shares with `bus`."""
-        way = self.live & (self._first <= self._first[bus]) & (self._first[bus] < self._stop)
+    def sum_above(self, values: Complexes) -> Complexes:
+        """For each bus, the sum of `values` over the buses from its source to itself."""
         steps = np.zeros(len(self.order) + 1, dtype=complex)
-        np.add.at(steps, self._first[way], values[way])
-        np.subtract.at(steps, self._stop[way], values[way])
-        shared = np.zeros(len(values), dtype=complex)
-        shared[self.order] = np.cumsum(steps[:-1])
-        return shared
+        steps[:-1] = values[self.order]
+        np.subtract.at(steps, self._stop[self.order], values[self.order])
+        sums = np.zeros(len(values), dtype=complex)
+        sums[self.order] = np.cumsum(steps[:-1])
+        return sums
+
+    def sum_shared(self, bus: int, values: Complexes) -> Complexes:
+        """As `sum_above`, but only over the part of the way that each bus shares with `bus`."""
+        on_the_way = (self._first <= self._first[bus]) & (self._first[bus] < self._stop)
+        return self.sum_above(values * on_the_way)

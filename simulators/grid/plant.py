@@ -13,6 +13,7 @@ import numpy as np
 from scenarios.case import Case
 from scenarios.profiles import Floats
 from simulators.grid.circuit import Circuit, Flows
+from simulators.grid.cuts import CURTAIL, CUTBACK, SHED
 from simulators.grid.forest import Complexes
 from simulators.grid.newton import NotConverged
 from simulators.grid.supply import Link, Supply
@@ -56,6 +57,12 @@ class Devices:
         self.parts = Parts(*map(slice, [0, *stops], stops))
         self.bus: Indices = np.array([bus for group in groups for bus, _ in group], dtype=np.intp)
         self.unit_kva = np.array([unit for group in groups for _, unit in group], dtype=complex)
+
+        self.rank = np.full(len(self.bus), CUTBACK)
+        """Protection cuts the lowest first."""
+        priorities = [load.priority for load in network.loads]
+        self.rank[self.parts.loads] = SHED + np.unique(priorities, return_inverse=True)[1]
+        self.rank[self.parts.generators] = CURTAIL
 
 
 @dataclass(frozen=True, eq=False)

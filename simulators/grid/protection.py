@@ -1,33 +1,28 @@
 """Local protection: the least cuts that keep every limit.
 
-Each violated limit acts like a relay. Of what relieves it, it cuts back SOP and truck set-points
-first, then generation, then load from the lowest priority up; and among equals, what relieves it
-most for each kW. It gives back whatever it turns out not to need.
+It cuts back SOP and truck set-points before generation, and generation before load, which goes
+from the lowest priority up. It knows no forecast, moves no switch and raises no set-point.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.profiles import Floats
-from simulators.grid.limits import Limits, Strain
+from simulators.grid.cuts import CURTAIL, CUTBACK, SHED, least_cuts
+from simulators.grid.limits import Limits, direction
 from simulators.grid.plant import Plant, Solution
-from simulators.state import Flags, Intervention
+from simulators.state import Intervention
 
-_PRECISION = 0.01
-"""How near to its limit a relay that acts comes to rest, in tolerances."""
-_WEAK = 0.05
-"""What relieves a limit by less than this for each kVA is cut only when nothing else is left."""
-_GIVE_BACKS = 12
-"""For each relay. Two with nearly the same limit could trade their cuts for a long time."""
-_STEPS = 200
-_CUTBACK, _CURTAIL, _SHED = range(3)
+_PRECISION = 0.02
+"""How near to a limit the cuts bring its value, in tolerances."""
+_MARGINS = [0.0] * 20 + [2.0**power for power in range(-2, 14)]
+"""How many tolerances inside the limits each round aims. Few cases need more than five rounds."""
 
 
 @dataclass(frozen=True)
 class Trip:
-    """No cut keeps this limit, so the island of a `bus`, or a whole `sop`, must go."""
+    """No cut keeps a limit, so the island of a `bus`, or a whole `sop`, must go."""
 
     kind: str
     name: str
@@ -35,132 +30,126 @@ class Trip:
 
 
 @dataclass
-class _Relay:
-    cuts: Floats
-    """By how much it has moved each set-point towards 0."""
-    steps: int = 0
-    give_backs: int = 0
-    gain: float = 1.0
-    """True relief over first-order relief, as its last step showed."""
+class _Row:
+    """A linear bound on a limit's value. A round limit has one for each direction that it needs."""
+
+    limit: int
+    direction: complex
+    relief: Floats
+    """What cutting each set-point by one unit takes off the value, if there are no losses."""
+    gain: float
+    """True relief over that, as the last round showed."""
+
+    def learn(self, change: Floats, relieved: float, tolerance: float) -> None:
+        """Update the gain, unless the change in cuts mostly cancelled out."""
+        expected = float(self.relief @ change)
+        at_best = np.abs(self.relief).max() * np.abs(change[self.relief != 0]).sum()
+        if abs(expected) > 0.3 * at_best + _PRECISION * tolerance:
+            self.gain = min(max(relieved / expected, 0.8), 4.0)
 
 
 class Protection:
+    """Alternates between a linear model of the violated limits and the AC flow that corrects it."""
+
     def __init__(self, plant: Plant, wanted: Floats) -> None:
         """`wanted` are the set-points that the commands and the weather ask for."""
         self._plant, self._limits = plant, Limits(plant)
         self._sign, self._size = np.sign(wanted), np.abs(wanted)
-        self._relays: dict[int, _Relay] = {}
-
-        devices = plant.devices
-        priorities = [load.priority for load in devices.case.network.loads]
-        self._rank = np.full(len(wanted), _CUTBACK)
-        self._rank[devices.parts.generators] = _CURTAIL
-        self._rank[devices.parts.loads] = _SHED + np.unique(priorities, return_inverse=True)[1]
-        self._kva_per_unit = np.maximum(np.abs(devices.unit_kva), 1.0)
+        self._cuts = np.zeros(len(wanted))
+        self._rows: list[_Row] = []
+        self._measure(plant.estimate(wanted))
 
     def act(self) -> Solution | Trip:
-        solution = self._plant.estimate(self._sign * self._size)
-        excess = self._limits.excess(solution)
-        while (limit := self._next_limit(excess)) is not None:
-            relay = self._relays.setdefault(limit, _Relay(np.zeros(len(self._size))))
-            strain = self._limits.strain(limit, excess[limit], solution)
-            change = self._step(relay, strain)
-            if excess[limit] > 1 and (not change.any() or self._is_spent(relay)):
-                element, reason = self._limits.describe(limit)
-                return Trip(*self._limits.culprit(limit), Intervention("trip", element, reason))
-            if not change.any():
-                relay.steps = self._most_steps
-                continue
-
-            relay.cuts += change
-            before, was_settled = excess[limit], solution.settled.all()
-            near = solution if was_settled else None
-            solution = self._plant.estimate(self._sign * self._left(), near)
-            excess = self._limits.excess(solution)
-            expected = float(change @ (self._sign * strain.slopes)) / strain.excess_kva * before
-            if was_settled and solution.settled.all() and expected:
-                relay.gain = float(np.clip((before - excess[limit]) / expected, 0.5, 5))
-        return solution
-
-    def interventions(self) -> Iterator[Intervention]:
-        """What the relays have done, once `act` has found a solution."""
-        for limit, relay in self._relays.items():
-            cut = np.bincount(np.minimum(self._rank, _SHED), relay.cuts, minlength=3)
-            place = self._limits.describe(limit)
-            if cut[_CUTBACK]:
-                yield Intervention("cutback", *place, f"{cut[_CUTBACK]:.1f} kVA of set-points")
-            if cut[_CURTAIL]:
-                yield Intervention("curtail", *place, f"{cut[_CURTAIL]:.1f} kW of generation")
-            if cut[_SHED]:
-                yield Intervention("shed", *place, f"{cut[_SHED]:.1f} kW of load")
+        for margin in _MARGINS:
+            if self._are_limits_kept and (margin or not self._rows):
+                break
+            self._add_rows()
+            if self._cut(margin):
+                break
+        if self._are_limits_kept:
+            return self._solution
+        limit = self._limits.most_remote(self._excess)
+        trip = Intervention("trip", *self._limits.describe(limit))
+        return Trip(*self._limits.culprit(limit), trip)
 
     @property
-    def _most_steps(self) -> int:
-        return _STEPS + 2 * int(self._rank.max(initial=0))
+    def _are_limits_kept(self) -> bool:
+        return bool(self._excess.max(initial=0) <= 1)
 
-    def _is_spent(self, relay: _Relay) -> bool:
-        return relay.steps >= self._most_steps
+    def _measure(self, solution: Solution) -> None:
+        self._solution, self._values = solution, self._limits.values(solution)
+        self._excess = self._limits.excess(self._values)
 
-    def _left(self) -> Floats:
-        left = self._size - sum(relay.cuts for relay in self._relays.values())
-        return np.where(left > 1e-9 * self._size, left, 0.0)
+    def _row_values(self) -> Floats:
+        return np.array([(self._values[row.limit] / row.direction).real for row in self._rows])
 
-    def _next_limit(self, excess: Floats) -> int | None:
-        """A violated limit, or else one whose relay has cut more than it needs."""
-        acting = {
-            limit: relay
-            for limit, relay in self._relays.items()
-            if relay.cuts.any() and not self._is_spent(relay)
-        }
-        violated = np.flatnonzero(excess > 1).tolist()
-        violated += [limit for limit in acting if excess[limit] > _PRECISION]
-        slack = [
-            limit
-            for limit, relay in acting.items()
-            if excess[limit] < -_PRECISION and relay.give_backs < _GIVE_BACKS
+    def _add_rows(self) -> None:
+        violated = {row.limit for row in self._rows if self._excess[row.limit] > _PRECISION}
+        violated.update(self._limits.worst_violations(self._excess).tolist())
+        toward = np.where(self._limits.is_round, direction(self._values), 1)
+        known = {row.limit for row in self._rows if abs(row.direction - toward[row.limit]) < 1e-3}
+        if new := sorted(violated - known, key=lambda limit: -self._excess[limit]):
+            slopes = self._limits.slopes(new, toward[new], self._solution)
+            gains = {row.limit: row.gain for row in self._rows}
+            self._rows += [
+                _Row(limit, toward[limit], slope * self._sign, gains.get(limit, 1.0))
+                for limit, slope in zip(new, slopes, strict=True)
+            ]
+
+    def _cut(self, margin: float) -> bool:
+        """One round. Say whether another would change nothing."""
+        watched = [row.limit for row in self._rows]
+        tolerance, before = self._limits.tolerance[watched], self._row_values()
+        relief = np.array([row.relief * row.gain for row in self._rows])
+        needed = relief @ self._cuts + before - self._limits.bound[watched] + margin * tolerance
+        cuts = least_cuts(relief, needed, self._size, self._plant.devices.rank, self._nearness())
+        change = cuts - self._cuts
+        if not margin and np.abs(change).max(initial=0) < 1e-6:
+            return True
+
+        self._cuts = cuts
+        near = self._solution if self._solution.settled.all() else None
+        self._measure(self._plant.estimate(self._sign * (self._size - cuts), near))
+        if near and self._solution.settled.all():
+            relieved = before - self._row_values()
+            for row, *outcome in zip(self._rows, relieved, tolerance, strict=True):
+                row.learn(change, *outcome)
+
+        binding = relief @ cuts - needed < _PRECISION * tolerance
+        excess = self._excess[watched]
+        is_tight = (excess[binding] > -_PRECISION).all() and excess.max() < _PRECISION
+        return bool(is_tight and self._are_limits_kept)
+
+    def _nearness(self) -> Floats:
+        """Of two equal cuts the one further out saves more loss, so less of it is needed."""
+        distance_pu = self._plant.circuit.distance_pu[self._plant.devices.bus]
+        distance_pu[self._plant.devices.parts.trucks] = 0
+        return 1 - distance_pu / max(distance_pu.max(initial=0), 1e-12)
+
+    def interventions(self) -> list[Intervention]:
+        """The cuts, once `act` has found a solution, each under the limit that it relieves most."""
+        if not self._cuts.any():
+            return []
+        watched = np.array([row.limit for row in self._rows])
+        relief = np.array([row.relief / (np.abs(row.relief).max() or 1) for row in self._rows])
+        is_slack = self._excess[watched] < -1
+        blamed = watched[
+            np.argmax(np.where(relief > 0, relief, -9) - 2 * is_slack[:, None], axis=0)
         ]
-        return self._limits.most_remote(violated or slack, excess) if violated or slack else None
+        rank = np.minimum(self._plant.devices.rank, SHED)
 
-    def _step(self, relay: _Relay, strain: Strain) -> Floats:
-        """The change in a relay's cuts that brings its limit to rest, or comes nearer to that."""
-        relief = self._sign * strain.slopes
-        strength = relief / self._kva_per_unit
-        rank = np.where(strength < _WEAK, self._rank + self._rank.max(initial=0) + 1, self._rank)
-        need_kva = abs(strain.excess_kva) / relay.gain
-        held = relay.cuts > 0
-        relay.steps += 1
-
-        if strain.excess_kva < 0:
-            relay.give_backs += 1
-            last = held & (rank == rank[held].max())
-            return -_share_out(
-                need_kva, last, relay.cuts, np.maximum(relief, 1e-9), best_first=False
-            )
-
-        left = self._left()
-        harmful, helpful = held & (strength < -_WEAK), (left > 0) & (strength > 1e-6)
-        if harmful.any():
-            sign, chosen, room = -1, harmful, relay.cuts
-        elif helpful.any():
-            sign, chosen, room = 1, helpful & (rank == rank[helpful].min()), left
-        else:
-            return np.zeros(len(left))
-        # Cutting at an angle to a flow shortens it only so far, and then lengthens it again.
-        need_kva = min(need_kva, strain.flow_kva * np.abs(strength[chosen]).max() ** 2)
-        return sign * _share_out(need_kva, chosen, room, np.abs(relief), best_first=True)
-
-
-def _share_out(
-    need_kva: float, chosen: Flags, room: Floats, relief: Floats, *, best_first: bool
-) -> Floats:
-    """How much of each chosen set-point's room adds up to `need_kva` of relief.
-
-    They are used in order of their relief per unit, and equals in proportion to their room.
-    """
-    order = np.round(relief[chosen], 7) * (-1 if best_first else 1)
-    _, group = np.unique(order, return_inverse=True)
-    offered_kva = np.bincount(group, (room * relief)[chosen])
-    still_needed_kva = need_kva - (np.cumsum(offered_kva) - offered_kva)
-    used = np.zeros(len(room))
-    used[chosen] = room[chosen] * np.clip(still_needed_kva / offered_kva, 0, 1)[group]
-    return used
+        found = []
+        for limit in dict.fromkeys(watched.tolist()):
+            cut = np.bincount(rank, self._cuts * (blamed == limit), minlength=SHED + 1)
+            place = self._limits.describe(limit)
+            if cut[CUTBACK]:
+                found.append(
+                    Intervention("cutback", *place, f"{cut[CUTBACK]:.1f} kVA of set-points")
+                )
+            if cut[CURTAIL]:
+                found.append(
+                    Intervention("curtail", *place, f"{cut[CURTAIL]:.1f} kW of generation")
+                )
+            if cut[SHED]:
+                found.append(Intervention("shed", *place, f"{cut[SHED]:.1f} kW of load"))
+        return found
