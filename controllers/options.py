@@ -31,6 +31,7 @@ def checked_options(kind: type, options: Mapping[str, Any], name: str) -> dict[s
     known = option_parameters(kind)
     takes_any = len(known) < len(inspect.signature(kind).parameters)
     given = {key.replace("-", "_"): value for key, value in options.items()}
+    given |= {key: _as_asked(known[key], given[key]) for key in given.keys() & known.keys()}
     problems = [_unknown(key, list(known)) for key in given if key not in known and not takes_any]
     problems += [
         f"needs the option {key}: add --option {key}=VALUE"
@@ -53,14 +54,27 @@ def _unknown(key: str, known: list[str]) -> str:
     return f"has no option {key!r}.{hint} Its options: {', '.join(known) or 'none'}"
 
 
-def _unmet_type(parameter: inspect.Parameter, value: object) -> str | None:
-    """What the annotation asks for, if it is made of plain types and a plain value fits none."""
+def _plain_types(parameter: inspect.Parameter) -> tuple[type, ...]:
+    """The types that the annotation allows, or none unless all of them are plain ones."""
     annotation = parameter.annotation
     is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
     allowed = typing.get_args(annotation) if is_union else (annotation,)
-    if type(value) not in _PLAIN_TYPES or not all(each in _PLAIN_TYPES for each in allowed):
+    return allowed if all(each in list(_PLAIN_TYPES) for each in allowed) else ()
+
+
+def _as_asked(parameter: inspect.Parameter, value: object) -> object:
+    """The command line cannot tell the name 22 from the number, nor a path from text."""
+    allowed = _plain_types(parameter)
+    if type(value) is int and str in allowed and not {int, float} & set(allowed):
+        return str(value)
+    if type(value) is str and Path in allowed and str not in allowed:
+        return Path(value)
+    return value
+
+
+def _unmet_type(parameter: inspect.Parameter, value: object) -> str | None:
+    allowed = _plain_types(parameter)
+    fits = type(value) in allowed or (type(value) is int and float in allowed)
+    if fits or type(value) not in _PLAIN_TYPES:
         return None
-    stands_for = {int: float, str: Path}.get(type(value))
-    if type(value) in allowed or stands_for in allowed:
-        return None
-    return " or ".join(_PLAIN_TYPES[each] for each in allowed)
+    return " or ".join(_PLAIN_TYPES[each] for each in allowed) or None

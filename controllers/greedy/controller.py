@@ -28,12 +28,13 @@ class Greedy(Controller):
         return list(self._orders(Desk(self._grid, observation)))
 
     def _orders(self, desk: Desk) -> Iterator[Command]:
-        if self._needs_review(desk):
+        if reviews := self._needs_review(desk):
             self._steps, self._reviewed_s = plan_switching(desk), desk.time_s
         yield from switching_orders(desk, self._steps)
 
         docked = {}
-        for name, site in choose_sites(desk, self._steps).items():
+        afresh = reviews or "road" in desk.observation.causes
+        for name, site in choose_sites(desk, self._steps, afresh=afresh).items():
             if site is not None and site != desk.truck_sites[name]:
                 yield SendTruck(name, site)
             if site == desk.observation.trucks[name].docked_at:

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from controllers.greedy.desk import Desk, full_kwh
-from controllers.greedy.grid import Layout
+from controllers.greedy.grid import Conditions, Layout
 from controllers.greedy.relief import Dispatch
 from controllers.greedy.supply import Battery
 from controllers.greedy.switching import Step
@@ -15,14 +16,30 @@ from scenarios.devices import Truck
 _CLEARLY_BETTER = 1.25
 # With less than this share of its usable energy, a truck counts as empty.
 _EMPTY = 0.1
+_LEAST_CHARGING_S = 180.0
 
 
-def choose_sites(desk: Desk, steps: list[Step]) -> dict[str, str | None]:
-    """The SOP that each truck should be at or head for. The fullest truck chooses first."""
+def choose_sites(desk: Desk, steps: list[Step], *, afresh: bool) -> dict[str, str | None]:
+    """The SOP that each truck should be at or head for. The fullest truck chooses first.
+
+    A truck that has a task keeps it, unless everything is to be looked at `afresh`.
+    """
     sites = dict(desk.truck_sites)
     for truck in sorted(desk.trucks, key=lambda each: (-desk.usable_kwh(each), -each.power_kw)):
-        sites[truck.name] = _Prospects(desk, steps, truck, sites).best_site()
+        if afresh or not _has_task(desk, truck):
+            sites[truck.name] = _Prospects(desk, steps, truck, sites).best_site()
     return sites
+
+
+def _has_task(desk: Desk, truck: Truck) -> bool:
+    reading = desk.observation.trucks[truck.name]
+    if reading.destination is not None:
+        return 0 < reading.travel_s[reading.destination] < math.inf
+    return reading.p_kw > 0 and not _is_empty(desk, truck)
+
+
+def _is_empty(desk: Desk, truck: Truck) -> bool:
+    return desk.usable_kwh(truck) < _EMPTY * full_kwh(truck)
 
 
 @dataclass(frozen=True)
@@ -30,6 +47,16 @@ class _Span:
     layout: Layout
     start_s: float
     end_s: float
+    peak: Conditions
+
+
+@dataclass(frozen=True)
+class _Recharge:
+    charger: str
+    charging_s: float
+    ready_s: float
+    """From now until the truck is docked where it is needed."""
+    kwh: float
 
 
 class _Prospects:
@@ -43,7 +70,8 @@ class _Prospects:
         self._travel_s = desk.observation.trucks[truck.name].travel_s
         starts_s = [desk.time_s, *(step.time_s for step in steps)]
         layouts = [desk.layout, *(step.layout for step in steps)]
-        self._spans = [*map(_Span, layouts, starts_s, [*starts_s[1:], desk.case.duration_s])]
+        ends_s = [*starts_s[1:], desk.case.duration_s]
+        self._spans = [*map(_Span, layouts, starts_s, ends_s, map(desk.peak, starts_s, ends_s))]
         self._without: dict[_Span, Dispatch] = {}
         taken = Counter(self._others.values())
         self._open_sites = [
@@ -54,23 +82,25 @@ class _Prospects:
         ]
 
     def best_site(self) -> str | None:
-        usable_kwh = self._desk.usable_kwh(self._truck)
+        if not any(self._baseline(span).unserved_usd_per_h for span in self._spans):
+            return self._site
+        usable_kwh, is_empty = (
+            self._desk.usable_kwh(self._truck),
+            _is_empty(self._desk, self._truck),
+        )
         worth_usd = {
             site: self._worth_usd(site, self._travel_s[site], usable_kwh)
+            if site == self._site or not is_empty
+            else 0.0
             for site in self._open_sites
         }
-        if usable_kwh < _EMPTY * full_kwh(self._truck) or self._is_at_charger(worth_usd):
-            for site in self._open_sites:
-                worth_usd[site] = max(worth_usd[site], self._worth_after_charging_usd(site))
+        if is_empty or not worth_usd.get(self._site or ""):
+            for charger, usd in self._errands():
+                worth_usd[charger] = max(worth_usd[charger], usd)
         if self._site in worth_usd:
             worth_usd[self._site] *= _CLEARLY_BETTER
-        best = max(
-            worth_usd, key=lambda site: (worth_usd[site], -self._travel_s[site]), default=None
-        )
+        best = max(worth_usd, key=lambda x: (worth_usd[x], -self._travel_s[x]), default=None)
         return best if best is not None and worth_usd[best] > 0 else self._site
-
-    def _is_at_charger(self, worth_usd: dict[str, float]) -> bool:
-        return self._site in worth_usd and worth_usd[self._site] == 0
 
     def _worth_usd(self, site: str, wait_s: float, usable_kwh: float) -> float:
         """The most that the truck can save at a site in any one stage of the switching plan."""
@@ -86,29 +116,32 @@ class _Prospects:
         # Less than a kWh's worth is the estimate's noise.
         return best_usd if best_usd > self._desk.case.costs.unserved_per_kwh else 0.0
 
-    def _worth_after_charging_usd(self, charger: str) -> float:
-        """Charge until full, or for half of the time that driving leaves, then serve elsewhere."""
-        desk, truck = self._desk, self._truck
-        if not any(self._baseline(span).unserved_usd_per_h for span in self._spans):
-            return 0.0
-        charge_kw = self._spare_kw(charger)
-        if charge_kw <= 0:
-            return 0.0
-        best_usd, usable_kwh = 0.0, desk.usable_kwh(truck)
+    def _errands(self) -> Iterator[tuple[str, float]]:
+        """For each site, where to charge for it and what the truck would then be worth there."""
+        spare_kw = {site: self._spare_kw(site) for site in self._open_sites}
+        chargers = [site for site in spare_kw if spare_kw[site] > _EMPTY * self._truck.power_kw]
         for site in self._open_sites:
-            # Only times from here are known, so take the way on to lead back past here.
-            onward_s = 0 if site == charger else self._travel_s[charger] + self._travel_s[site]
-            driving_s = self._travel_s[charger] + onward_s
-            spare_s = desk.case.duration_s - desk.time_s - driving_s
-            to_full_s = (full_kwh(truck) - usable_kwh) / charge_kw * 3600
-            to_balance_s = (spare_s * truck.power_kw - usable_kwh * 3600) / (
-                charge_kw + truck.power_kw
-            )
-            charging_s = min(to_full_s, to_balance_s)
-            if charging_s > 0.2 * desk.case.interval_s:
-                charged_kwh = usable_kwh + charge_kw * charging_s / 3600
-                best_usd = max(best_usd, self._worth_usd(site, driving_s + charging_s, charged_kwh))
-        return best_usd
+            options = [self._recharge(each, spare_kw[each], site) for each in chargers]
+            if options := [each for each in options if each.charging_s >= _LEAST_CHARGING_S]:
+                best = max(options, key=lambda each: (round(each.kwh), -each.ready_s))
+                yield best.charger, self._worth_usd(site, best.ready_s, best.kwh)
+
+    def _recharge(self, charger: str, charge_kw: float, site: str) -> _Recharge:
+        """Charge until full, or until there is just time to deliver what is stored."""
+        desk, truck = self._desk, self._truck
+        # Only times from here are known, so take the way on to lead back past here.
+        onward_s = 0 if site == charger else self._travel_s[charger] + self._travel_s[site]
+        driving_s = self._travel_s[charger] + onward_s
+        usable_kwh = desk.usable_kwh(truck)
+        deliverable_kwh = (desk.case.duration_s - desk.time_s - driving_s) / 3600 * truck.power_kw
+        hours = min(
+            (full_kwh(truck) - usable_kwh) / charge_kw,
+            (deliverable_kwh - usable_kwh) / (charge_kw + truck.power_kw),
+        )
+        charging_s = hours * 3600
+        return _Recharge(
+            charger, charging_s, driving_s + charging_s, usable_kwh + charge_kw * hours
+        )
 
     def _spare_kw(self, site: str) -> float:
         """What the truck could charge at there, once all the planned switching is done."""
@@ -125,5 +158,4 @@ class _Prospects:
         batteries = self._desk.batteries(self._others, span.end_s - span.start_s)
         if site is not None:
             batteries[site] = batteries.get(site, Battery()) + battery
-        conditions = self._desk.peak(span.start_s, span.end_s)
-        return self._desk.what_if(span.layout, batteries, conditions)
+        return self._desk.what_if(span.layout, batteries, span.peak)

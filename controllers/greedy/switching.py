@@ -4,6 +4,7 @@ A move closes a tie, opens a sectionaliser, or does both to shift load to anothe
 operator makes the move that saves the most, then the next, until none pays for its operations.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -44,8 +45,11 @@ def plan_switching(desk: Desk) -> list[Step]:
         }
         search = _Search(desk, layout, _operations(desk, layout, closed, usable), deadline_s, end_s)
         layout = search.run()
-        if moves := {each.name: not closed[each.name] for each in search.switches(layout)}:
-            time_s = _step_time_s(desk, moves, free_from_s, steps)
+        if switches := search.switches(layout):
+            moves = {each.name: not closed[each.name] for each in switches}
+            done_s = [_done_s(desk, each, free_from_s[each.name]) for each in switches]
+            time_s = max(done_s + [step.time_s for step in steps])
+            time_s = math.ceil(round(time_s * 1000, 3)) / 1000  # As the world's clock will have it.
             steps.append(Step(time_s, layout, moves))
             closed |= moves
             free_from_s |= dict.fromkeys(moves, time_s)
@@ -67,7 +71,7 @@ def _done_s(desk: Desk, switch: Switch, free_from_s: float) -> float:
     """The earliest time at which the switch can have moved."""
     reading = desk.observation.switches[switch.name]
     if reading.stuck or switch.branch in desk.observation.damage.branches:
-        return float("inf")
+        return math.inf
     if reading.due_s is not None and free_from_s == desk.time_s:
         return min(reading.due_s, free_from_s + switch.operating_s)
     return free_from_s + switch.operating_s
@@ -83,17 +87,6 @@ def _deadlines_s(desk: Desk) -> list[float]:
         else:
             groups.append([time_s])
     return [group[-1] for group in groups]
-
-
-def _step_time_s(
-    desk: Desk, moves: dict[str, bool], free_from_s: dict[str, float], earlier: list[Step]
-) -> float:
-    switches = [desk.grid.network.switch_by_name[name] for name in moves]
-    times_s = [_done_s(desk, each, free_from_s[each.name]) for each in switches]
-    time_s = max(times_s + [step.time_s for step in earlier])
-    # To put off an operation that is under way is to begin it again.
-    moved = [each for each in switches if desk.observation.switches[each.name].due_s != time_s]
-    return max([time_s, *(free_from_s[each.name] + each.operating_s for each in moved)])
 
 
 def _operations(
