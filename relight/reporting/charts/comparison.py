@@ -169,8 +169,11 @@ def _rows_of(axes: Axes, names: list[str], label: str) -> None:
 
 
 def _columns_of(axes: Axes, names: list[str]) -> None:
-    tilt = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 70 else {}
-    axes.set_xticks(range(len(names)), [plain(name) for name in names], **tilt)
+    labels = [plain(name) for name in names]
+    if len(labels) * max(map(len, labels)) > 70:
+        axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+    else:
+        axes.set_xticks(range(len(labels)), labels)
     axes.set_xlim(-0.5, len(names) - 0.5)
 
 

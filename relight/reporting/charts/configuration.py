@@ -80,16 +80,16 @@ class _Panel:
         is_served = history.energized[step] & (history.served_share[step] > 0.995)
         faces = np.where(is_served, self._colours, "white")
         size = np.where(history.demand_kw[step] > 0, 24, 5) * self._diagram.scale**2
-        self._axes.scatter(
-            *self._diagram.buses.T, size, faces, edgecolors=self._colours, lw=0.8, zorder=3
-        )
+        x, y = self._diagram.buses.T
+        self._axes.scatter(x, y, size, faces, edgecolors=list(self._colours), lw=0.8, zorder=3)
 
     def _sops(self) -> None:
         case, diagram = self._history.case, self._diagram
         buses = np.array([self._index[bus] for _, bus in case.terminals], dtype=int)
         forming = buses[self._history.terminal_mode[self._step] == "forming"]
         self._lines(diagram.legs, self._colours[buses], 1.3, ":")
-        self._axes.scatter(*diagram.buses[forming].T, 95, "none", edgecolors=self._colours[forming])
+        x, y = diagram.buses[forming].T
+        self._axes.scatter(x, y, 95, "none", edgecolors=list(self._colours[forming]))
         box = {"boxstyle": "round,pad=0.25", "fc": "white", "ec": palette.SOFT, "lw": 0.6}
         for sop, at in zip(case.sops, diagram.sops, strict=True):
             self._axes.text(*at, plain(sop.name), ha="center", va="center", bbox=box, **TEXT)

@@ -121,7 +121,7 @@ def count_on(axis: Any, label: str, ticks: int = 5) -> None:
 
 def name_rows(axes: Axes, names: Sequence[str], most: int = 45, letters: int = 22) -> None:
     """Label rows 0, 1, ... from the top down, or every so many of them."""
-    rows = np.arange(0, len(names), -(-len(names) // most))
+    rows = range(0, len(names), math.ceil(len(names) / most))
     axes.set_yticks(rows, [plain(names[row], letters) for row in rows])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(False)

@@ -57,7 +57,7 @@ def dark_areas(history: History) -> list[DarkArea]:
 def _areas(history: History) -> list[DarkArea]:
     """Branches that are ever lost part areas as switches do, and so do substations."""
     network = history.network
-    ever_lost = zip(network.branch_index, history.lost_branches.any(axis=0), strict=True)
+    ever_lost = zip(network.branch_index, history.lost_branches.sum(axis=0), strict=True)
     damage = Damage(branches=frozenset(name for name, lost in ever_lost if lost))
     graph = conducting_graph(network, network.switch_by_name, damage)
     graph.remove_edges_from(

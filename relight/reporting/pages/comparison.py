@@ -12,6 +12,7 @@ from relight.reporting.pages.parts import (
     Cell,
     Notice,
     Page,
+    Rows,
     Section,
     Table,
     numbers,
@@ -162,7 +163,7 @@ def _table(
 ) -> Table:
     """Labels, the first of which is the controller, and those figures that are defined at all."""
     columns = {name: column for name, column in columns.items() if table[name].notna().any()}
-    rows = [
+    rows: Rows = [
         [
             Cell(row["controller"], "strong", colour=colours.get(row["controller"])),
             *("" if pd.isna(row[label]) else str(row[label]) for label in labels[1:]),

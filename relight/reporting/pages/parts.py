@@ -38,10 +38,13 @@ class Cell:
     colour: str | None = None
 
 
+Rows = list[list[Cell | str]]
+
+
 @dataclass(frozen=True)
 class Table:
     headers: Sequence[str]
-    rows: Sequence[Sequence[Cell | str]]
+    rows: Rows
     folded_as: str = ""
     """If given, the table is hidden behind these words until it is asked for."""
     rest_in: str = "the folder's CSV files"
@@ -125,7 +128,7 @@ def cost_table(cost: Cost) -> Table:
         "SOP losses": cost.sop_loss,
         "Switching": cost.switching,
     }
-    rows = [["Cost", *numbers(*map(dollars, parts.values()))]]
+    rows: Rows = [["Cost", *numbers(*map(dollars, parts.values()))]]
     if cost.total > 0:
         rows.append(["Share", *numbers(*(percent(usd / cost.total) for usd in parts.values()))])
     return Table(["", *parts], rows)

@@ -1,6 +1,15 @@
 """A plan at a glance, for notebooks."""
 
-from relight.reporting.pages.parts import Answer, Cell, Page, Section, Table, cost_table, moment
+from relight.reporting.pages.parts import (
+    Answer,
+    Cell,
+    Page,
+    Rows,
+    Section,
+    Table,
+    cost_table,
+    moment,
+)
 from relight.reporting.wording import dollars, duration, percent
 from relight.results.plan_result import PlanResult
 from simulators.state import terminal_name
@@ -23,7 +32,7 @@ def plan_digest(result: PlanResult) -> Page:
 
 
 def _stages(result: PlanResult) -> Table:
-    rows = [
+    rows: Rows = [
         [
             Cell(f"Stage {number}", "strong"),
             moment(result.case, stage.start_s),
@@ -39,7 +48,7 @@ def _stages(result: PlanResult) -> Table:
 
 def _routes(result: PlanResult) -> Table:
     case = result.case
-    rows = [
+    rows: Rows = [
         [Cell(stay.truck, "strong"), moment(case, stay.start_s), moment(case, stay.end_s), stay.sop]
         for stay in result.routes.itertuples()
     ]

@@ -11,7 +11,7 @@ from relight.reporting.charts.supply import CAUSE_COLOURS
 from relight.reporting.darkness.areas import DarkArea
 from relight.reporting.darkness.reasons import Cause
 from relight.reporting.history import History
-from relight.reporting.pages.parts import Cell, Table, moment, numbers
+from relight.reporting.pages.parts import Cell, Rows, Table, moment, numbers
 from relight.reporting.stages import Stage
 from relight.reporting.story import ROUTINE
 from relight.reporting.switching import Operation
@@ -43,7 +43,7 @@ def switching(history: History) -> Table:
         *_operations(history),
         *_terminal_changes(history),
     ]
-    rows: list[list[Cell | str]] = [
+    rows: Rows = [
         [
             str(next(count)) if step.is_action else "",
             moment(case, step.time_s),
@@ -112,7 +112,7 @@ def stages(history: History, found: list[Stage]) -> Table:
     """The paper's Table IV, of which the switching order gives the other half."""
     case, modes = history.case, ("forming", "dc_voltage", "pq") if history.case.sops else ()
     names = np.array(history.terminal_names, dtype=object)
-    rows = [
+    rows: Rows = [
         [
             Cell(stage.name, "time"),
             moment(case, stage.start_s),
@@ -130,7 +130,7 @@ def stages(history: History, found: list[Stage]) -> Table:
 
 
 def darkness(areas: list[DarkArea]) -> Table:
-    rows: list[list[Cell | str]] = []
+    rows: Rows = []
     for area in areas:
         main, *others = sorted(Cause, key=lambda cause: -area.kwh_from(cause))
         notable = [each for each in others if area.kwh_from(each) >= NOTABLE_SHARE * area.total_kwh]
@@ -153,7 +153,7 @@ def _blame(area: DarkArea, cause: Cause) -> str:
 
 def events(case: Case, table: pd.DataFrame) -> list[Table]:
     def listed(rows: pd.DataFrame, what: str) -> Table:
-        cells = [
+        cells: Rows = [
             [moment(case, row.time_s), row.kind, row.element or "", row.detail or ""]
             for row in rows.itertuples()
         ]

@@ -6,6 +6,7 @@ from relight.reporting.pages.parts import (
     Cell,
     Notice,
     Page,
+    Rows,
     Section,
     Table,
     moment,
@@ -94,7 +95,7 @@ def _answers(validation: Validation) -> list[Answer]:
 
 def _extremes(validation: Validation) -> Table:
     points = validation.points
-    rows = [
+    rows: Rows = [
         [label, *numbers(small(points[column].median()), small(points[column].max()))]
         for column, label in MEASURES.items()
     ]
@@ -102,7 +103,7 @@ def _extremes(validation: Validation) -> Table:
 
 
 def _points(validation: Validation, case: Case) -> Table:
-    rows = [
+    rows: Rows = [
         [
             point["outlook"],
             moment(case, point["time_s"]),
@@ -116,7 +117,7 @@ def _points(validation: Validation, case: Case) -> Table:
 
 
 def _violations(validation: Validation, case: Case) -> Table:
-    rows = [
+    rows: Rows = [
         [
             moment(case, row.time_s),
             row.outlook,
