@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 
@@ -21,10 +22,9 @@ def meshed_normal_state(network: Network) -> tuple[Floats, Floats, Floats]:
     with quietly():
         net = _net_with_injections(network)
         rows = [_add_branch(net, network, branch) for branch in network.branches]
+        start_pu = _unloaded_pu(net, network, rows)
         try:
-            pp.runpp(
-                net, numba=False, init="flat", calculate_voltage_angles=False, max_iteration=30
-            )
+            pp.runpp(net, numba=False, max_iteration=30, init_vm_pu=start_pu, init_va_degree="flat")
         except pp.LoadflowNotConverged:
             raise NotConverged from None
     flows = net.res_impedance.reindex(rows).fillna(0.0)
@@ -33,6 +33,24 @@ def meshed_normal_state(network: Network) -> tuple[Floats, Floats, Floats]:
     current_a = np.maximum(flows.i_from_ka * turns, flows.i_to_ka).to_numpy() * 1000
     vm_pu = net.res_bus.vm_pu.fillna(0.0).to_numpy()[: len(network.buses)]
     return vm_pu, current_a, flows.pl_mw.to_numpy() * 1000
+
+
+def _unloaded_pu(net: Any, network: Network, rows: list[float]) -> Floats:
+    """A start for the solver. From a flat one, a tap with next to no impedance throws it off."""
+    ratios = nx.DiGraph()
+    ratios.add_nodes_from(net.bus.index)
+    joints = [(*ends, 1.0) for ends in zip(net.switch.bus, net.switch.element, strict=True)]
+    for branch, row in zip(network.branches, rows, strict=True):
+        if row in net.impedance.index:
+            joints.append((net.impedance.from_bus[row], net.impedance.to_bus[row], branch.ratio))
+    for start, end, ratio in joints:
+        ratios.add_weighted_edges_from([(start, end, 1 / ratio), (end, start, ratio)])
+    voltages_pu = np.ones(len(net.bus))
+    for source in net.ext_grid.itertuples():
+        voltages_pu[source.bus] = source.vm_pu
+        for parent, child in nx.bfs_edges(ratios, source.bus):
+            voltages_pu[child] = voltages_pu[parent] * ratios[parent][child]["weight"]
+    return voltages_pu
 
 
 def _net_with_injections(network: Network) -> Any:

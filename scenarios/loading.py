@@ -107,9 +107,10 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
     if not spec.profiles:
         network, forecast = _at_nameplate(network, spec, problems)
 
-    # Sites cannot be checked against roads that could not be read.
-    site_problems = problems if roads else Problems()
-    sops = read_sops(spec.sops, network, roads or Roads(), site_problems)
+    sops = read_sops(spec.sops, network, roads, problems)
+    # Roads that could not be read would make every place on them look wrong.
+    trucks = read_trucks(spec.trucks, sops, roads or Roads(), problems if roads else Problems())
+    events = [each for each in spec.events if roads or each.roads is None]
     case = Case(
         name=spec.name or (folder.resolve().name if path.name == SCENARIO_FILE else path.stem),
         network=network,
@@ -120,7 +121,7 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
         interval_s=spec.interval_s,
         isolation=spec.outage.isolation,
         sops=sops,
-        trucks=read_trucks(spec.trucks, sops, roads or Roads(), site_problems),
+        trucks=trucks,
         roads=roads or Roads(),
         costs=Costs(**spec.costs.model_dump()),
         uncertainty=Uncertainty(
@@ -130,7 +131,7 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
     return Scenario(
         case,
         actual,
-        events=read_events(spec.events, case, window, site_problems),
+        events=read_events(events, case, window, problems),
         plant_step_s=spec.plant_step_s,
         controller=_controller(spec.controller.name, folder),
         controller_options=spec.controller.options,

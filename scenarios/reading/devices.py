@@ -15,17 +15,18 @@ from scenarios.roads import Roads
 
 
 def read_sops(
-    specs: Sequence[SopSpec], network: Network, roads: Roads, problems: Problems
+    specs: Sequence[SopSpec], network: Network, roads: Roads | None, problems: Problems
 ) -> tuple[Sop, ...]:
+    """Without `roads`, which could not be read then, only the grid's side is checked."""
     buses, sops = Names("bus", network.bus_index), dict[str, Sop]()
     for spec in specs:
         terminals, road_node = spec.terminals, spec.road_node
         with problems.collect(spec.where):
             terminals = buses.find_all(spec.terminals)
         with problems.collect(spec.where):
-            if spec.coordinates:
+            if roads and spec.coordinates:
                 road_node = nearest_junction(roads, spec.coordinates)
-            elif road_node and roads.links:
+            elif roads and roads.links and road_node:
                 road_node = junctions(roads).find(road_node)
         if len(set(terminals)) < len(terminals):
             problems.error(spec.where, "each terminal must be at a different bus.")

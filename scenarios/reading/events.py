@@ -79,8 +79,7 @@ def _event(spec: EventSpec, time_s: float, case: Case) -> Event:
     if spec.truck_breaks:
         trucks = Names("truck", (truck.name for truck in case.trucks))
         return TruckBreaks(time_s, trucks.find(spec.truck_breaks))
-    roads = spec.road_closes or spec.road_slows or spec.road_reopens or []
-    links = [link for road in roads for link in _links(road, spec.one_way, case)]
+    links = [link for road in spec.roads or () for link in _links(road, spec.one_way, case)]
     factor = math.inf if spec.road_closes is not None else spec.factor or 1.0
     return RoadChanges(time_s, tuple(dict.fromkeys(links)), factor)
 

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -35,7 +36,7 @@ class Element(NamedTuple):
 
 
 def add_injections(net: Any, elements: Iterable[Element], parts: Parts) -> None:
-    normal_q_mvar = cache(partial(_normal_q_mvar, net))
+    solved = cache(partial(_solved, net))
     for element in elements:
         name, bus, origin, row = element
         match origin.table:
@@ -44,24 +45,27 @@ def add_injections(net: Any, elements: Iterable[Element], parts: Parts) -> None:
             case "gen":
                 text = "Generators that control voltage keep their normal power factor instead"
                 parts.remark(text, name)
-                p_kw, q_kvar = row.p_mw * row.scaling * 1e3, normal_q_mvar().get(row.Index, 0) * 1e3
-                parts.add_generator(name, bus, p_kw, q_kvar, origin=origin)
+                p_kw, q_kvar = (
+                    row.p_mw * row.scaling * 1e3,
+                    solved().res_gen.q_mvar.dropna().get(row.Index, 0) * 1e3,
+                )
+                parts.add_generator(name, bus, p_kw, float(q_kvar), origin=origin)
             case "shunt":
                 parts.shunts.append(_shunt(net, element, parts.buses[bus].vn_kv))
             case "ward" | "xward":
                 _add_ward(element, parts)
+                if origin.table == "xward":
+                    _add_ward_source(element, solved(), parts)
             case _:
                 _add_power(element, parts)
 
 
-def _normal_q_mvar(net: Any) -> dict[int, float]:
-    """What each voltage-controlling generator gives in the model's own power flow."""
+def _solved(net: Any) -> Any:
+    """The model after its own power flow. If that fails, the results are empty."""
     solved = copy.deepcopy(net)
-    try:
+    with suppress(pp.LoadflowNotConverged, *PANDAPOWER_ERRORS):
         pp.runpp(solved, numba=False)
-    except (pp.LoadflowNotConverged, *PANDAPOWER_ERRORS):
-        return {}
-    return solved.res_gen.q_mvar.dropna().to_dict()
+    return solved
 
 
 def _add_power(element: Element, parts: Parts) -> None:
@@ -101,8 +105,16 @@ def _shunt(net: Any, element: Element, bus_kv: float) -> Shunt:
 
 def _add_ward(element: Element, parts: Parts) -> None:
     name, bus, origin, row = element
-    if origin.table == "xward":
-        parts.remark("Extended wards are taken as wards, without their voltage source", name)
     parts.add_load(name, bus, row.ps_mw * 1e3, row.qs_mvar * 1e3, origin=origin)
     shunt_name = f"{name} ({origin.table})"
     parts.shunts.append(Shunt(shunt_name, bus, row.pz_mw * 1e3, row.qz_mvar * 1e3, origin))
+
+
+def _add_ward_source(element: Element, solved: Any, parts: Parts) -> None:
+    name, bus, origin, row = element
+    parts.remark("The voltage sources of extended wards keep their normal power instead", name)
+    for result in solved.res_xward[solved.res_xward.index == row.Index].dropna().itertuples():
+        p_mw = result.p_mw - row.ps_mw - row.pz_mw * result.vm_pu**2
+        q_mvar = result.q_mvar - row.qs_mvar - row.qz_mvar * result.vm_pu**2
+        p_kw = max(round(p_mw * 1e3, 6), 0.0)
+        parts.add_load(f"{name} source", bus, p_kw, q_mvar * 1e3, origin=origin)

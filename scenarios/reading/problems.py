@@ -53,7 +53,7 @@ class Problems:
         if len(errors) > MAX_PROBLEMS_SHOWN:
             errors[MAX_PROBLEMS_SHOWN:] = [f"... and {len(errors) - MAX_PROBLEMS_SHOWN} more."]
         if errors:
-            raise InputError(*errors)
+            raise InputError(*errors) from None
 
 
 class Names:

@@ -330,6 +330,10 @@ class EventSpec(Spec):
     one_way: Flag = False
     """Only from the first junction of each pair to the second."""
 
+    @property
+    def roads(self) -> list[list[str]] | None:
+        return self.road_closes or self.road_slows or self.road_reopens
+
     @model_validator(mode="after")
     def _one_time_and_happening(self) -> Self:
         self.one_of("at_clock_s", "after_s")

@@ -109,7 +109,7 @@ def read_table(path: Path, known: Columns, problems: Problems, sheet: str | None
         head = list(islice(lines, _HEADER_WITHIN_LINES))
         for position, (_, cells) in enumerate(head):
             headings = [proper.get(column_key(cell), cell) for cell in cells]
-            score = (len(known.keys() & headings), len(set(filter(None, cells))))
+            score = (len(known.keys() & headings), sum(map(bool, map(column_key, cells))))
             if score[0] and score > best_score:
                 body = chain(head[position + 1 :], lines)
                 best_score, best = score, (Table(name, headings, usual_mark), cells, body)
