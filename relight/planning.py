@@ -44,7 +44,7 @@ def plan(
     """
     settings = PlanSettings(solver=solver, gap=gap, time_limit_s=time_limit_s, stages=stages)
     seed = check_seed(seed)
-    scenario = resolve_scenario(scenario, overrides)
+    scenario = resolve_scenario(scenario, overrides, warn=True)
     target = None if out is None else OutputFolder(out, overwrite=overwrite)
 
     forecast = planning_forecast(scenario.case, seed)

@@ -64,7 +64,7 @@ def run(
         RunInterrupted: A KeyboardInterrupt that keeps the run so far in the same way.
     """
     seed = check_seed(seed)
-    scenario = resolve_scenario(scenario, overrides)
+    scenario = resolve_scenario(scenario, overrides, warn=True)
     target = None if out is None else OutputFolder(out, overwrite=overwrite)
     choice = choose_controller(scenario, controller, options)
     if isinstance(choice.spec, str):

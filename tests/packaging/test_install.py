@@ -56,11 +56,6 @@ def wheel(clone, tmp_path_factory):
     return built
 
 
-@pytest.fixture(scope="module")
-def git_url(clone):
-    return f"git+{clone.as_uri()}"
-
-
 def test_the_wheel_holds_every_file_of_the_packages(clone, wheel):
     packages = ["relight", "simulators", "controllers", "solvers", "scenarios"]
     committed = call("git", "ls-files", *packages, cwd=clone).splitlines()
@@ -68,16 +63,23 @@ def test_the_wheel_holds_every_file_of_the_packages(clone, wheel):
         assert set(committed) - set(archive.namelist()) == set()
 
 
-@pytest.mark.parametrize("source", ["wheel", "git_url"])
 @pytest.mark.parametrize("version", ["3.11", "3.13"])
-def test_an_install_runs_the_default_study(version, source, request, tmp_path):
-    environment, study = tmp_path / "environment", tmp_path / "study"
+def test_a_wheel_and_a_git_url_each_run_the_default_study(version, wheel, clone, tmp_path):
+    environment = tmp_path / "environment"
     scripts = environment / ("Scripts" if os.name == "nt" else "bin")
-    study.mkdir()
     call(find_python(version), "-m", "venv", environment)
-    call(scripts / "pip", "install", "--quiet", "--no-compile", request.getfixturevalue(source))
 
-    printed = call(scripts / "relight", cwd=study)
+    # The second install reuses the libraries, which take far longer than Relight itself.
+    for name, source in {"wheel": wheel, "git": f"git+{clone.as_uri()}"}.items():
+        (study := tmp_path / name).mkdir()
+        call(scripts / "pip", "install", "--quiet", "--no-compile", source)
+        assert_the_default_study_runs(scripts / "relight", study, version)
+        call(scripts / "pip", "uninstall", "--quiet", "--yes", "relight")
+    shutil.rmtree(environment)  # Most of a gigabyte, which pytest would keep.
+
+
+def assert_the_default_study_runs(program, study, version):
+    printed = call(program, cwd=study)
 
     folder = study / "results" / "practical69-bilevel"
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
@@ -86,4 +88,3 @@ def test_an_install_runs_the_default_study(version, source, request, tmp_path):
     assert summary["versions"]["python"].startswith(version)
     assert summary["restoration_ratio"] > 0.5
     assert "practical69" in (folder / "report.html").read_text(encoding="utf-8")
-    shutil.rmtree(environment)  # Most of a gigabyte, which pytest would keep.

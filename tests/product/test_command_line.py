@@ -7,6 +7,7 @@ import urllib.request
 
 import pytest
 
+import relight
 from relight.cli.frame import COMMANDS, with_default_command
 from relight.cli.options import parse_pairs
 from tests.support.product import REPOSITORY, TINY, python
@@ -133,15 +134,17 @@ def test_so_does_an_error_while_its_file_is_imported(cli, code, tmp_path):
     assert re.findall(r'File ".*?(\w+\.py)"', done.stderr) == ["broken.py"]
 
 
-def test_the_scenarios_warnings_are_shown_and_kept(cli, tmp_path):
+def test_the_scenarios_warnings_are_shown_and_kept(cli, tmp_path, caplog):
     # Closed in the normal state, the tie would join the two substations.
     for file in TINY.parent.iterdir():
         (tmp_path / file.name).write_text(file.read_text().replace("0.2,0.2,1", "0.2,0.2,0"))
 
+    relight.run("scenario.yaml", controller="none")
     done = cli("run", "scenario.yaml", "--controller", "none", "--out", "out")
 
     (warning,) = summary_in(tmp_path / "out")["warnings"]
-    assert f"Warning: {warning}" in done.stderr
+    assert done.stderr.count(f"Warning: {warning}") == 1
+    assert caplog.messages == [warning]
 
 
 def test_control_characters_in_a_name_do_not_reach_the_terminal(cli):
