@@ -1,0 +1,152 @@
+"""Actions as a row of dials, each set to one of a few choices. Choice 0 leaves things alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from controllers.commands import (
+    CapGenerator,
+    CapLoad,
+    CloseSwitch,
+    Command,
+    OpenSwitch,
+    SendTruck,
+    SetTerminal,
+    SetTruckPower,
+)
+from controllers.observation import Observation
+from scenarios.case import Case
+from scenarios.devices import Sop
+from scenarios.errors import InputError
+from scenarios.topology import conducting_graph
+from simulators.control.screening import refusal
+
+Masks = tuple[NDArray[np.int8], ...]
+
+
+@dataclass(frozen=True)
+class Dial:
+    """What can be ordered of one element."""
+
+    name: str
+    choices: tuple[Command | None, ...]
+
+
+class Actions:
+    def __init__(self, case: Case, power_steps: int, caps: bool) -> None:
+        if not isinstance(power_steps, int) or power_steps < 1:
+            raise InputError(f"power_steps must be a whole number from 1 up, not {power_steps!r}")
+        self._case = case
+        shares = [step / power_steps for step in range(-power_steps, power_steps + 1)]
+        offers = [*_device_offers(case, shares), *(_cap_offers(case, shares) if caps else ())]
+        self.dials = tuple(Dial(name, (None, *commands)) for name, commands in offers)
+        if not self.dials:
+            raise InputError("this scenario has no switch, SOP or truck to act on")
+        self.space = spaces.MultiDiscrete([len(dial.choices) for dial in self.dials])
+
+    def commands(self, action: ArrayLike) -> list[Command]:
+        choices = np.asarray(action)
+        if not self.space.contains(choices):
+            raise InputError(f"the action {action!r} is not in {self.space}")
+        chosen = (dial.choices[each] for dial, each in zip(self.dials, choices, strict=True))
+        return [command for command in chosen if command is not None]
+
+    def masks(self, observation: Observation) -> Masks:
+        """1 for each choice that, taken alone, would be neither refused nor pointless."""
+        useful = _useful_switching(self._case, observation)
+
+        def allows(command: Command | None) -> bool:
+            if isinstance(command, OpenSwitch | CloseSwitch) and command not in useful:
+                return False
+            return command is None or not refusal(self._case, observation, command)
+
+        return tuple(np.fromiter(map(allows, dial.choices), np.int8) for dial in self.dials)
+
+
+_Offers = Iterator[tuple[str, Sequence[Command]]]
+
+
+def _device_offers(case: Case, shares: list[float]) -> _Offers:
+    for switch in case.network.switches:
+        yield f"switch {switch.name}", [OpenSwitch(switch.name), CloseSwitch(switch.name)]
+    for sop in case.sops:
+        for bus in sop.terminals:
+            yield f"terminal {sop.name}@{bus}", _terminal_orders(case, sop, bus, shares)
+    for truck in case.trucks:
+        sites = [sop.name for sop in case.sops if sop.road_node is not None]
+        yield f"truck {truck.name} destination", [SendTruck(truck.name, each) for each in sites]
+        powers_kw = [share * truck.power_kw for share in shares]
+        yield f"truck {truck.name} power", [SetTruckPower(truck.name, kw) for kw in powers_kw]
+
+
+def _terminal_orders(case: Case, sop: Sop, bus: str, shares: list[float]) -> list[Command]:
+    """Off, forming low or high, balancing at each kvar, or any pair of powers within the rating."""
+    kva, (low_pu, high_pu) = sop.rating_kva, case.network.voltage_limits_pu
+    usual_pu = min(max(sop.forming_voltage_pu, low_pu), high_pu)
+    voltages_pu = (usual_pu, round(usual_pu + 0.8 * (high_pu - usual_pu), 4))
+    return [
+        SetTerminal(sop.name, bus, "off"),
+        *(SetTerminal(sop.name, bus, "forming", voltage_pu=each) for each in voltages_pu),
+        *(SetTerminal(sop.name, bus, "dc_voltage", q_kvar=q * kva) for q in shares if abs(q) < 1),
+        *(
+            SetTerminal(sop.name, bus, "pq", p * kva, q * kva)
+            for p in shares
+            for q in shares
+            if p**2 + q**2 <= 1
+        ),
+    ]
+
+
+def _cap_offers(case: Case, shares: list[float]) -> _Offers:
+    below_full = [share for share in shares if 0 <= share < 1]
+    for load in case.network.loads:
+        caps_kw = [None, *(share * max(load.p_kw, 0) for share in below_full)]
+        yield f"load {load.name}", [CapLoad(load.name, each) for each in caps_kw]
+    for generator in case.network.generators:
+        caps_kw = [None, *(share * generator.rating_kw for share in below_full)]
+        yield (
+            f"generator {generator.name}",
+            [CapGenerator(generator.name, each) for each in caps_kw],
+        )
+
+
+def _useful_switching(case: Case, observation: Observation) -> set[Command]:
+    """The orders that change a switch's course, and would find the network radial when due."""
+    network, readings = case.network, observation.switches
+    ends_closed = {name: each.closed != (each.due_s is not None) for name, each in readings.items()}
+    useful: set[Command] = set()
+    graphs: dict[frozenset[str], nx.MultiGraph] = {}
+    for switch in network.switches:
+        if readings[switch.name].stuck:
+            continue
+        if ends_closed[switch.name]:
+            useful.add(OpenSwitch(switch.name))
+            continue
+        # Count every closing that is under way, but only the openings that will be done in time.
+        due_s = observation.time_s + switch.operating_s
+        open_then = frozenset(
+            name
+            for name, each in readings.items()
+            if not ends_closed[name] and (each.due_s or 0) <= due_s
+        )
+        if open_then not in graphs:
+            graphs[open_then] = conducting_graph(network, open_then, observation.damage)
+        others = {each.name for each in network.switches_on[switch.branch]} - {switch.name}
+        if readings[switch.name].closed or (
+            switch.branch not in observation.damage.branches
+            and (others & open_then or _stays_radial(case, graphs[open_then], switch.branch))
+        ):
+            useful.add(CloseSwitch(switch.name))
+    return useful
+
+
+def _stays_radial(case: Case, graph: nx.MultiGraph, branch_name: str) -> bool:
+    branch = case.network.branches[case.network.branch_index[branch_name]]
+    near = nx.node_connected_component(graph, branch.from_bus)
+    joined = near | nx.node_connected_component(graph, branch.to_bus)
+    substations = sum(each.bus in joined for each in case.network.substations)
+    return branch.to_bus not in near and substations <= 1

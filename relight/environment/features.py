@@ -1,0 +1,83 @@
+"""An observation as arrays of numbers near 1, in the order of the case's elements."""
+
+from collections.abc import Iterable
+from typing import Any, get_args
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from controllers.observation import Observation
+from scenarios.case import Case
+from scenarios.devices import TerminalMode
+
+Arrays = dict[str, NDArray[np.float32]]
+
+_SHARE, _SIGNED, _RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, 2.0)
+_LEVEL = (-10.0, 10.0)
+
+
+class Features:
+    """A kind of element that the case lacks has no array, since no space may be empty."""
+
+    def __init__(self, case: Case, example: Observation) -> None:
+        self._case = case
+        self._boxes = {
+            name: spaces.Box(low, high, (len(values),), np.float32)
+            for name, ((low, high), values) in self._read(example).items()
+            if values
+        }
+        self.space = spaces.Dict(dict(self._boxes))
+
+    def encode(self, observation: Observation) -> Arrays:
+        read = self._read(observation)
+        return {
+            name: np.clip(np.array(read[name][1], np.float32), box.low, box.high)
+            for name, box in self._boxes.items()
+        }
+
+    def _read(self, seen: Observation) -> dict[str, tuple[tuple[float, float], list[Any]]]:
+        case, network = self._case, self._case.network
+        buses = [seen.buses[each.name] for each in network.buses]
+        branches = [(each, seen.branches[each.name]) for each in network.branches]
+        loads = [(each.p_kw, seen.loads[each.name]) for each in network.loads]
+        generators = [(each.rating_kw, seen.generators[each.name]) for each in network.generators]
+        switches = [seen.switches[each.name] for each in network.switches]
+        terminals = [
+            (sop.rating_kva, seen.terminals[sop.name, bus])
+            for sop in case.sops
+            for bus in sop.terminals
+        ]
+        trucks = [(each, seen.trucks[each.name]) for each in case.trucks]
+        places = [(now, sop.name) for _, now in trucks for sop in case.sops]
+        ahead = seen.forecast.expected().at(seen.time_s + case.interval_s)
+        modes = get_args(TerminalMode)
+        return {
+            "time": (_SHARE, [seen.time_s / case.duration_s]),
+            "forecast": (_LEVEL, [ahead[name] for name in sorted(ahead)]),
+            "bus_vm_pu": (_RATIO, [each.vm_pu for each in buses]),
+            "branch_loading": (_RATIO, _per((now.current_a, b.rating_a) for b, now in branches)),
+            "branch_lost": (_SHARE, [each.name in seen.damage.branches for each, _ in branches]),
+            "load_demand": (_LEVEL, _per((now.demand_kw, kw) for kw, now in loads)),
+            "load_served": (_LEVEL, _per((now.served_kw, kw) for kw, now in loads)),
+            "generator_available": (_LEVEL, _per((now.available_kw, kw) for kw, now in generators)),
+            "generator_output": (_LEVEL, _per((now.output_kw, kw) for kw, now in generators)),
+            "switch_closed": (_SHARE, [each.closed for each in switches]),
+            "switch_moving": (_SHARE, [each.due_s is not None for each in switches]),
+            "sop_broken": (_SHARE, [each.name in seen.broken_sops for each in case.sops]),
+            "terminal_mode": (_SHARE, [now.mode == m for _, now in terminals for m in modes]),
+            "terminal_p": (_SIGNED, _per((now.p_kw, kva) for kva, now in terminals)),
+            "terminal_q": (_SIGNED, _per((now.q_kvar, kva) for kva, now in terminals)),
+            "truck_soc": (_SHARE, _per((now.energy_kwh, t.capacity_kwh) for t, now in trucks)),
+            "truck_p": (_SIGNED, _per((now.p_kw, each.power_kw) for each, now in trucks)),
+            "truck_docked": (_SHARE, [now.docked_at == sop for now, sop in places]),
+            "truck_heading": (_SHARE, [now.destination == sop for now, sop in places]),
+            "truck_travel": (
+                _SHARE,
+                [now.travel_s.get(sop, np.inf) / case.duration_s for now, sop in places],
+            ),
+        }
+
+
+def _per(pairs: Iterable[tuple[float, float]]) -> list[float]:
+    return [value / base if base else 0.0 for value, base in pairs]
