@@ -35,6 +35,8 @@ def main(arguments: list[str] | None = None) -> int:
     results: dict[str, Any] = {}
     record = {"machine": machine(), "versions": versions(), **asdict(settings), "parts": results}
     print(f"{record['machine']}. {', '.join(' '.join(each) for each in versions().items())}.\n")
+    if settings.quick:
+        print("**Quick mode: tiny cases stand in for those named. No figure counts.**\n")
     options.out.parent.mkdir(parents=True, exist_ok=True)
     for part in options.parts or PARTS:
         results[part] = _measure(part, settings)

@@ -122,7 +122,7 @@ def _feeder(feeder: int, feeders: int) -> list[tuple[Bus, Branch]]:
 
 
 def _loads(buses: list[Bus]) -> tuple[Load, ...]:
-    sizes_kw = np.random.default_rng(0).integers(40, 240, len(buses)).tolist()
+    sizes_kw = np.random.default_rng(0).integers(60, 260, len(buses)).tolist()
     return tuple(
         Load(bus.name, bus.name, float(p_kw), 0.5 * p_kw, "homes" if number % 6 else "shops")
         for number, (bus, p_kw) in enumerate(zip(buses, sizes_kw, strict=True))

@@ -58,6 +58,7 @@ def _plan(feeders: int) -> Row:
         "SOPs": len(case.sops),
         "Trucks": len(case.trucks),
         "Cost, $": plan.objective_usd,
+        "Of it unserved, $": plan.cost_usd.unserved,
         "Certified gap, %": 100 * plan.gap,
         "Time, s": seconds,
         "Peak memory, MB": peak_memory_mb(),

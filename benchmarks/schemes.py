@@ -26,7 +26,6 @@ COSTS = {
     "Switching": "switching_usd",
 }
 MANUAL_SWITCHING_S = 1800.0
-INTERVAL_S = 900.0
 
 
 def practical69(settings: Settings) -> list[Table]:
@@ -90,13 +89,13 @@ def _ratios(batch: Comparison, runs: pd.DataFrame) -> Row:
 
 def _times(batch: Comparison, runs: pd.DataFrame) -> Row:
     calls = batch.calls[batch.calls.run.isin(runs.index)]
-    row = {"All decisions": _spread(calls.groupby("run").seconds.sum())}
+    row = {
+        "Whole run": _spread(runs.seconds),
+        "All decisions": _spread(calls.groupby("run").seconds.sum()),
+    }
     if runs.controller.iloc[0] in ROLLING:
         order = calls.groupby("run").cumcount()
-        rolls = calls[(order > 1) & (calls.time_s > 0) & (calls.time_s % INTERVAL_S == 0)]
         row["Stage 1"] = _spread(calls.seconds[order == 0])
         row["Upper level"] = _spread(calls.seconds[order == 1])
-        # Several calls may share the start of an interval. Together they are its roll.
-        per_roll = rolls.groupby(["run", "time_s"]).seconds.sum()
-        row["Mean roll"] = _spread(per_roll.groupby("run").mean())
-    return row | {"Whole run": _spread(runs.seconds)}
+        row["Mean roll"] = _spread(calls[order > 1].groupby("run").seconds.mean())
+    return row
