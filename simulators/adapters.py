@@ -7,8 +7,10 @@ Traffic, grid and controller go round within an instant until the controller has
 Then the clock records the instant and starts the next.
 """
 
+import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -45,6 +47,17 @@ class Failure(Exception):
     """Carries any exception out of mosaik, which would swallow or reword some kinds."""
 
 
+@contextmanager
+def _loop_set_aside() -> Iterator[None]:
+    """Hide mosaik's event loop, so that a controller may call `asyncio.run` like any other code."""
+    loop = asyncio.get_running_loop()
+    asyncio._set_running_loop(None)
+    try:
+        yield
+    finally:
+        asyncio._set_running_loop(loop)
+
+
 class _Adapter(mosaik_api_v3.Simulator):
     """An event-based simulator with one entity."""
 
@@ -65,7 +78,8 @@ class _Adapter(mosaik_api_v3.Simulator):
         try:
             if self.parts.stop.is_set():
                 raise KeyboardInterrupt
-            self._values = self.respond(time / TICKS_PER_S, given)
+            with _loop_set_aside():
+                self._values = self.respond(time / TICKS_PER_S, given)
         except BaseException as error:
             raise Failure from error
 

@@ -77,7 +77,7 @@ class Instruments:
         self, truck: TruckState, p_kw: float, time_s: float, factors: Factors
     ) -> TruckReading:
         travel_s = {sop.name: math.inf for sop in self._case.sops}
-        if not truck.broken and truck.energy_kwh > 0:
+        if not truck.broken:
             nodes = {sop.name: sop.road_node for sop in self._case.sops if sop.road_node}
             routes = self._map.routes(truck.position, time_s, nodes.values(), factors)
             travel_s |= {

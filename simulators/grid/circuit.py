@@ -86,6 +86,9 @@ class Circuit:
         joined = wiring.joined(open_switches, damage)
         self.closed: Flags = joined[:, 0] & joined[:, 1]
 
+        # Every state solved on this circuit shares these two, in this run and in later ones.
+        self.closed.flags.writeable = forest.live.flags.writeable = False
+
         self._fed = np.flatnonzero(forest.feeder >= 0)
         self._coupled = self._fed[wiring.is_coupler[forest.feeder[self._fed]]]
         self._number_nodes(joined & forest.live[wiring.ends])

@@ -1,5 +1,7 @@
 """The least cuts that give each violated limit the relief it needs, as a small linear program."""
 
+from typing import Any
+
 import numpy as np
 from ortools.linear_solver.python import model_builder_helper as glop
 from scipy import sparse
@@ -27,10 +29,10 @@ def least_cuts(
     scale = np.maximum(np.abs(relief).max(axis=1, initial=0), 1e-15)
     relief, needed = relief / scale[:, None], needed / scale
     useful = np.flatnonzero((size > 0) & (relief > 1e-6).any(axis=0))
-    traits = np.round(np.vstack([rank, nearness, relief])[:, useful], 9)
+    traits: Floats = np.round(np.vstack([rank, nearness, relief])[:, useful], 9)
     kinds, kind_of = np.unique(traits, axis=1, return_inverse=True)
 
-    total = np.bincount(kind_of, size[useful], minlength=kinds.shape[1])
+    total = np.bincount(kind_of, size[useful], minlength=kinds.shape[1]).astype(float)
     cut = _by_priority(kinds[2:], needed, total, kinds[0].astype(np.intp), kinds[1])
     shares = np.round(np.clip(cut / total, 0, 1), 10)
     cuts = np.zeros(len(size))
@@ -56,7 +58,8 @@ def _by_priority(
 
 def _solve(relief: Floats, needed: Floats, least: Floats, most: Floats, prices: Floats) -> Floats:
     count = len(needed)
-    model, solver = glop.ModelBuilderHelper(), glop.ModelSolverHelper("glop")
+    model: Any = glop.ModelBuilderHelper()  # its stubs have the wrong array types
+    solver = glop.ModelSolverHelper("glop")
     model.fill_model_from_sparse_data(
         np.concatenate([least, np.zeros(count)]),
         np.concatenate([most, np.full(count, np.inf)]),

@@ -69,7 +69,9 @@ class Limits:
             flows.fed_kva[self._ends]
         )
         terminal_kva = solution.terminal_kva[self._terminals]
-        values = np.concatenate([-vm_pu, vm_pu, current_a, terminal_kva, link_kw, -link_kw])
+        values = np.concatenate([-vm_pu, vm_pu, current_a, terminal_kva, link_kw, -link_kw]).astype(
+            complex
+        )
         for island in np.flatnonzero(~solution.settled):
             inside = np.flatnonzero(forest.island[self._buses] == island)
             watched = np.concatenate([inside, inside + len(self._buses)])

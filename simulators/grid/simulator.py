@@ -115,11 +115,11 @@ class Grid:
                 self._orders[terminal] = _order_of(command)
                 return self._orders[terminal] != before
             case CapLoad(load=load, max_kw=max_kw):
-                return _replace(self._load_caps_kw, str(load), max_kw, math.inf)
+                return _replace(self._load_caps_kw, str(load), _cap_kw(max_kw), math.inf)
             case CapGenerator(generator=generator, max_kw=max_kw):
-                return _replace(self._generator_caps_kw, str(generator), max_kw, math.inf)
+                return _replace(self._generator_caps_kw, str(generator), _cap_kw(max_kw), math.inf)
             case SetTruckPower(truck=truck, p_kw=p_kw):
-                return _replace(self._truck_kw, str(truck), p_kw, 0.0)
+                return _replace(self._truck_kw, str(truck), float(p_kw), 0.0)
         return False
 
     def _state(self, row: int, trucks: Sequence[TruckState]) -> GridState:
@@ -201,9 +201,13 @@ def _order_of(command: SetTerminal) -> TerminalOrder:
     return TerminalOrder()
 
 
-def _replace(standing: dict[str, float], name: str, value: float | None, default: float) -> bool:
+def _cap_kw(max_kw: float | None) -> float:
+    return math.inf if max_kw is None else max(float(max_kw), 0.0)
+
+
+def _replace(standing: dict[str, float], name: str, value: float, default: float) -> bool:
     """Set a value, keeping only those off the default, and say whether it has changed."""
     before = standing.pop(name, default)
-    if value is not None and value != default:
-        standing[name] = max(float(value), 0.0) if default == math.inf else float(value)
-    return standing.get(name, default) != before
+    if value != default:
+        standing[name] = value
+    return value != before

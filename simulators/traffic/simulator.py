@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import simpy
 
@@ -45,7 +45,7 @@ class _Vehicle:
     route: Route | None = None
     leg: tuple[Leg, float] | None = None
     """The leg that it is driving, and when that began."""
-    told: str = field(default="", repr=False)
+    told: str = ""
     """The last thing logged of its way, which planning again need not repeat."""
 
     @property

@@ -219,6 +219,12 @@ def test_it_runs_inside_an_event_loop_and_in_threads_side_by_side(small):
             assert_same_tables(recording, expected)
 
 
+def test_a_controller_may_run_an_event_loop_of_its_own():
+    controller = Script()
+    controller.act = lambda _: asyncio.run(asyncio.sleep(0, result=[CloseSwitch("T")]))
+    assert run(two_feeders(), controller).totals.switch_operations == 1
+
+
 @pytest.mark.parametrize(
     "options",
     [{"realtime": 0}, {"realtime": np.inf}, {"latency_s": -1}, {"latency_s": np.nan}],

@@ -13,6 +13,8 @@ from scenarios.errors import InputError
 from scenarios.events import Fault
 from scenarios.loading import load_network, load_scenario
 from scenarios.network import Branch, Generator, Shunt, Switch
+from scenarios.reading.problems import Problems
+from scenarios.reading.radial import made_radial
 from simulators.grid.replay import NotConverged, normal_state
 from tests.support.world import KV, assert_lawful, at, line, load, network, run, scenario
 
@@ -100,8 +102,7 @@ def _users_grid():
 
 def test_a_users_model_gives_what_runpp_gives():
     net = _users_grid()
-    grid, _ = load_network(net)
-    state = normal_state(grid)
+    state = normal_state(grid := made_radial(load_network(net)[0], Problems()))
     pp.runpp(net, numba=False)
 
     own = [(at, bus.origin.index) for at, bus in enumerate(grid.buses) if bus.origin.table == "bus"]
@@ -166,14 +167,10 @@ def test_a_forming_terminal_agrees_with_pandapowers_vsc():
     near, far = pp.create_bus_dc(net, 20), pp.create_bus_dc(net, 20)
     pp.create_line_dc_from_parameters(net, near, far, 1, 0.01, 1)
     lossless = {"r_ohm": 0.0, "x_ohm": 1.0, "r_dc_ohm": 0.01}
-    pp.create_vsc(
-        net, d, near, **lossless,
-        control_mode_ac="q_mvar", control_value_ac=-0.15, control_mode_dc="vm_pu", control_value_dc=1.0,
-    )  # fmt: skip
-    pp.create_vsc(
-        net, b, far, **lossless,
-        control_mode_ac="slack", control_value_ac=1.02, control_mode_dc="p_mw", control_value_dc=0.0,
-    )  # fmt: skip
+    balancing = {"control_mode_dc": "vm_pu", "control_value_dc": 1.0, "control_value_ac": -0.15}
+    forming = {"control_mode_dc": "p_mw", "control_value_dc": 0.0, "control_value_ac": 1.02}
+    pp.create_vsc(net, d, near, control_mode_ac="q_mvar", **balancing, **lossless)
+    pp.create_vsc(net, b, far, control_mode_ac="slack", **forming, **lossless)
     pp.runpp(net, numba=False, max_iteration=50)
 
     # The converters differ by the 0.04 kW that pandapower's DC resistances lose.

@@ -153,11 +153,11 @@ def test_a_limit_passed_by_more_than_the_tolerance_is_restored_in_full(demand_kw
 def _random_feeder(seed):
     dice = random.Random(seed)
     names = ["s", *"abcdefg"]
-    branches = [
-        line(dice.choice(names[max(at - 3, 0) : at]), name, dice.uniform(0.5, 2), dice.uniform(0.5, 2),
-             dice.choice([math.inf, 700, 1500]))
-        for at, name in enumerate(names) if at
-    ]  # fmt: skip
+    branches = []
+    for place, name in enumerate(names[1:], start=1):
+        parent = dice.choice(names[max(place - 3, 0) : place])
+        ohms = dice.uniform(0.5, 2), dice.uniform(0.5, 2)
+        branches.append(line(parent, name, *ohms, rating_kva=dice.choice([math.inf, 700, 1500])))
     loads = [load(name, dice.uniform(300, 900), dice.uniform(50, 300)) for name in names[1:]]
     return network(branches, loads, voltage_limits_pu=TIGHT)
 

@@ -10,7 +10,6 @@ from tests.support.world import (
     assert_lawful,
     at,
     line,
-    load,
     logged,
     network,
     run,
@@ -114,6 +113,14 @@ def test_a_repaired_branch_without_a_switch_reconnects_once_that_is_safe():
     assert script.last_at(600).damage.branches == {"s-a"}
     assert script.last_at(1030).damage.branches == set()
     assert recording.totals.unserved_kwh == pytest.approx(600 * 30 / 3600)
+
+
+def test_a_repaired_bus_is_reconnected_from_its_own_substations_side():
+    fault = Fault("bus", "a")
+    study = two_feeders(faults=[fault], events=[FaultRepaired(600, fault)])
+    recording = run(study, {0: [CloseSwitch("T")]})
+    assert dark(recording, 600) == ""
+    assert recording.frames[-1].grid.damage.branches == {"a-b"}
 
 
 def test_a_repaired_branch_with_a_switch_comes_back_open():
