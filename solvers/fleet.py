@@ -62,6 +62,18 @@ class Legs:
     def docked(self) -> Bools:
         return np.asarray((self.origin == self.target) & (self.origin != ON_ROAD))
 
+    @property
+    def has_choices(self) -> bool:
+        """False for a whole route, on which no truck has two legs that depart together."""
+        return len(set(zip(self.truck, self.departs, strict=True))) < len(self)
+
+    def among(self, others: "Legs") -> Bools:
+        theirs = set(others._identities())
+        return np.array([each in theirs for each in self._identities()], dtype=bool)
+
+    def _identities(self) -> Iterator[tuple[int, ...]]:
+        return zip(self.truck, self.origin, self.target, self.departs, strict=True)
+
     def staying_put(self) -> "Legs":
         """The route on which no truck moves."""
         start = np.zeros(self.truck.max(initial=-1) + 1, dtype=np.intp)

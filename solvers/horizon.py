@@ -47,6 +47,11 @@ class Horizon:
     def hours(self) -> Floats:
         return np.diff(self.edges_s) / 3600
 
+    def points(self, supply: Floats) -> Floats:
+        """The levels followed by the supply to each link, whose last axes are those of `levels`."""
+        levels = np.broadcast_to(self.levels, (*supply.shape[:-1], self.levels.shape[-1]))
+        return np.concatenate((levels, supply), axis=-1)
+
     def edge_from(self, time_s: float) -> int:
         """The first edge that is not before a time. The last edge stands for all later times."""
         return min(int(np.searchsorted(self.edges_s, time_s - TIME_TOLERANCE_S)), len(self))

@@ -10,9 +10,9 @@ from scenarios.operating_point import OperatingPoint
 from scenarios.profiles import Forecast
 from solvers.arrays import Bools
 from solvers.configurations import Family, adapt, with_needed_roots
-from solvers.decomposition.benders import settle_route
 from solvers.decomposition.master import Master, Proposal, Rolling
 from solvers.decomposition.pricing import Pricer
+from solvers.decomposition.routing import find_route
 from solvers.dispatch import Dispatcher
 from solvers.effort import Effort
 from solvers.errors import PlanOutdatedError
@@ -24,7 +24,7 @@ from solvers.problem import Problem
 from solvers.situation import Situation
 
 _TOLERANCE = 0.005
-_ROUNDS = 3
+_TURNS = 3
 _FIRST_INTERVAL_ROUNDS = 8
 _KEPT_CUTS = 150
 
@@ -118,7 +118,7 @@ class Corrector:
         if len(problem.legs) == 0:
             proposal = master.propose(problem.legs)
         else:
-            routing, _ = settle_route(master, _TOLERANCE, _ROUNDS)
+            routing = find_route(master, _TOLERANCE, _TURNS)
             proposal = routing and _settle_first_interval(master, routing.proposal)
         if proposal is None:
             raise PlanOutdatedError("no truck route or dispatch fits the planned stages")
@@ -129,7 +129,7 @@ def _settle_first_interval(master: Master, proposal: Proposal) -> Proposal:
     """The tolerance is a share of the whole horizon's cost, but this power will be acted on."""
     for _ in range(_FIRST_INTERVAL_ROUNDS):
         proposal = master.propose(proposal.legs) or proposal
-        family, point = master.families[0], master.points(proposal.supply[None])[0, 0, 0]
+        family, point = master.families[0], master.problem.horizon.points(proposal.supply)[0, 0]
         believed_usd_per_h = master.pricer.lower_usd_per_h(family, point)
         true_usd_per_h = master.pricer.price([(family, point)])[0].usd_per_h
         if true_usd_per_h - believed_usd_per_h <= 1e-4 * true_usd_per_h + 0.1:

@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import numpy as np
 from ortools.math_opt import model_pb2
-from ortools.math_opt.solvers.gscip import gscip_pb2
 from ortools.math_opt.python import mathopt
+from ortools.math_opt.solvers.gscip import gscip_pb2
 from scipy import sparse
 
 from solvers.errors import SolverError
@@ -20,7 +20,11 @@ _NO_SOLUTION_EXISTS = (
 
 
 def solve_linear(
-    program: Program, objective: Affine, gap: float, node_limit: int, time_limit_s: float | None
+    program: Program,
+    objective: Affine,
+    gap: float,
+    node_limit: int | None = None,
+    time_limit_s: float | None = None,
 ) -> Solution | None:
     """Solve a program without cones. None means that it is infeasible.
 

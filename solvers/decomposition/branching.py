@@ -167,7 +167,7 @@ class Tree:
 
     def _dearest_points(self, node: Node, supply: Floats) -> list[Floats]:
         horizon = self._problem.horizon
-        points, dearest = np.concatenate((horizon.levels, supply), axis=-1), []
+        points, dearest = horizon.points(supply), []
         for family, span in zip(
             node.families, pairwise((*node.earliest, len(horizon))), strict=True
         ):

@@ -7,16 +7,15 @@ import numpy as np
 
 from solvers.arrays import Bools, Floats
 from solvers.configurations import grow
-from solvers.decomposition.benders import Routing, settle_route
+from solvers.decomposition.benders import raise_bound
 from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.master import Master
 from solvers.decomposition.pricing import Pricer
+from solvers.decomposition.routing import Routing, find_route, prove_route
 from solvers.problem import Problem, Schedule
 
-
 _TOLERANCE = 0.0025
-_ROUNDS = 3
-_PROOF_ROUNDS = 20
+_TURNS = 4
 
 
 class Incumbent:
@@ -28,13 +27,25 @@ class Incumbent:
 
     def offer(self, schedule: Schedule) -> None:
         """Route the trucks for a schedule, and keep it if it is the best so far."""
-        if schedule.key not in self._offered:
-            self._offered.add(schedule.key)
-            self._route(schedule, _TOLERANCE, self.cost_usd, prove=False)
+        if schedule.key in self._offered or not self.problem.is_timely(schedule):
+            return
+        self._offered.add(schedule.key)
+        master, switching_usd = self._master(schedule)
+        if self.best is not None:
+            cutoff_usd = self.cost_usd - switching_usd
+            relaxed = raise_bound(master, self.problem.legs, cutoff_usd, _TOLERANCE)
+            if relaxed is None or relaxed.bound_usd >= cutoff_usd:
+                return
+        self._keep(schedule, find_route(master, _TOLERANCE, _TURNS), switching_usd)
 
     def prove(self, schedule: Schedule, tolerance: float, cutoff_usd: float) -> float:
         """As `offer`, but over all routes. Returns a lower bound for the schedule."""
-        return self._route(schedule, tolerance, cutoff_usd, prove=True)
+        if not self.problem.is_timely(schedule):
+            return math.inf
+        master, switching_usd = self._master(schedule)
+        routing, bound_usd = prove_route(master, tolerance, cutoff_usd - switching_usd)
+        self._keep(schedule, routing, switching_usd)
+        return bound_usd + switching_usd
 
     def improve(self) -> None:
         """Alternate between the stages' configurations and what is tied to the trucks and times."""
@@ -49,23 +60,16 @@ class Incumbent:
             if self.cost_usd >= before_usd * (1 - _TOLERANCE):
                 break
 
-    def _route(
-        self, schedule: Schedule, tolerance: float, cutoff_usd: float, *, prove: bool
-    ) -> float:
-        problem = self.problem
-        if not problem.is_timely(schedule):
-            return math.inf
-        switching_usd = problem.schedule_switching_usd(schedule)
-        master = Master(problem, self.pricer, schedule.by_interval(len(problem.horizon)))
+    def _master(self, schedule: Schedule) -> tuple[Master, float]:
+        """The schedule's master program, and the switching cost that it leaves out."""
+        master = Master(self.problem, self.pricer, schedule.by_interval(len(self.problem.horizon)))
         if self.best is not None:
             master.remember(self.best[1].proposal)
-        rounds = _PROOF_ROUNDS if prove else _ROUNDS
-        routing, bound_usd = settle_route(
-            master, tolerance, rounds, cutoff_usd - switching_usd, prove=prove
-        )
+        return master, self.problem.schedule_switching_usd(schedule)
+
+    def _keep(self, schedule: Schedule, routing: Routing | None, switching_usd: float) -> None:
         if routing is not None and routing.cost_usd + switching_usd < self.cost_usd:
             self.cost_usd, self.best = routing.cost_usd + switching_usd, (schedule, routing)
-        return bound_usd + switching_usd
 
     def _other_roots(self, schedule: Schedule, _: Floats) -> Iterator[Schedule]:
         """Have a truck hold up one more link, another link instead, or one fewer."""
@@ -94,7 +98,7 @@ class Incumbent:
     def _other_starts(self, schedule: Schedule, supply: Floats) -> Iterator[Schedule]:
         """Move each stage's start to where the cuts say that the change pays most."""
         horizon = self.problem.horizon
-        points = np.concatenate((horizon.levels, supply), axis=-1)
+        points = horizon.points(supply)
         families, spans = schedule.by_interval(len(horizon)), schedule.spans(len(horizon))
         for stage in range(1, len(spans)):
             before, after = (

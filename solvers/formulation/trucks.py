@@ -25,6 +25,11 @@ class Batteries:
     """Into the DC links, by interval and then link."""
     usd: Affine
 
+    @property
+    def output(self) -> Affine:
+        """What reaches the DC link."""
+        return self.discharge - self.charge - self.loss
+
 
 def add_routes(
     program: Program, grid: Grid, horizon: Horizon, legs: Legs, rooted: Operand, *, integer: bool
@@ -33,13 +38,8 @@ def add_routes(
     taken = program.variables(len(legs), 0, 1, integer=integer)
     _add_continuity(program, grid, horizon, legs, taken, taken, np.ones(len(grid.situation.trucks)))
     docks = np.tile([sop.docks for sop in grid.links], len(horizon))
-    program.between(rooted, docked_trucks(grid, horizon, legs, taken), docks)
+    program.between(rooted, by_interval_and_link(grid, horizon, legs, taken[legs.docked]), docks)
     return taken
-
-
-def docked_trucks(grid: Grid, horizon: Horizon, legs: Legs, taken: Affine) -> Affine:
-    """The sum of alpha over the trucks, by interval and then link."""
-    return _by_interval_and_link(grid, horizon, legs, taken[legs.docked])
 
 
 def add_batteries(
@@ -47,16 +47,15 @@ def add_batteries(
 ) -> Batteries:
     """(3), (4), and the trucks' part of (9d)."""
     trucks, docked = [state.truck for state in grid.situation.trucks], legs.docked
-    rating = np.array([each.power_kw for each in trucks])[legs.truck[docked]] / grid.base_kva
     discharge, charge = (program.variables(int(docked.sum()), lower=0) for _ in range(2))
-    program.at_most(discharge + charge, rating * taken[docked])
+    program.at_most(discharge + charge, (ratings(grid, legs) * taken)[docked])
     loss = np.array([each.loss for each in trucks])[legs.truck[docked]] * (discharge + charge)
 
     hours = horizon.hours[legs.departs[docked]]
     driving = driving_kwh(grid, legs) / grid.base_kva * taken
     used = driving.replaced(docked, hours * (discharge - charge))
     energy_after = add_stored_energy(program, grid, horizon, legs, taken, used)
-    supply = _by_interval_and_link(grid, horizon, legs, discharge - charge - loss)
+    supply = by_interval_and_link(grid, horizon, legs, discharge - charge - loss)
     usd = grid.loss_usd_per_h * ((hours * loss).sum() + driving.sum())
     return Batteries(discharge, charge, loss, energy_after, supply, usd)
 
@@ -80,6 +79,11 @@ def add_stored_energy(
     program.at_most(0, before[legs.docked])
     _add_continuity(program, grid, horizon, legs, before, after, initial / grid.base_kva)
     return after
+
+
+def ratings(grid: Grid, legs: Legs) -> Floats:
+    power_kw = np.array([each.truck.power_kw for each in grid.situation.trucks], dtype=float)
+    return np.asarray(power_kw[legs.truck] / grid.base_kva)
 
 
 def driving_kwh(grid: Grid, legs: Legs) -> Floats:
@@ -110,6 +114,6 @@ def _add_continuity(
     program.equal(leaving.sum_by(source, len(nodes)), arriving.sum_by(sink, len(nodes)) + given)
 
 
-def _by_interval_and_link(grid: Grid, horizon: Horizon, legs: Legs, docked: Affine) -> Affine:
+def by_interval_and_link(grid: Grid, horizon: Horizon, legs: Legs, docked: Affine) -> Affine:
     slot = legs.departs * len(grid.links) + legs.origin
     return docked.sum_by(slot[legs.docked], len(horizon) * len(grid.links))

@@ -1,0 +1,118 @@
+"""The grid's cost in the master program, as the highest of its cuts.
+
+One truck may be singled out. It is docked at one link or at none, and each of these cases is
+priced apart, so that the relaxation gains nothing from half a truck at each of two links. That
+makes the relaxation nearly whole. The last case is "at none".
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.arrays import Bools, Floats
+from solvers.configurations import Family
+from solvers.decomposition.pricing import Pricer
+from solvers.fleet import Legs
+from solvers.formulation.trucks import Batteries, by_interval_and_link, ratings
+from solvers.modelling.affine import Affine
+from solvers.modelling.program import Program
+from solvers.problem import Problem
+
+_TRIAL_POWERS = (-1.0, -0.3, 0.3, 1.0)
+_NO_SHARE = 1e-4
+
+
+class Cases:
+    """The share of each case in each interval, and the supply to the links in it."""
+
+    def __init__(
+        self, program: Program, problem: Problem, legs: Legs, taken: Affine, uses: list[Batteries]
+    ) -> None:
+        grid, horizon, docked = problem.grid, problem.horizon, legs[legs.docked]
+        count, links = len(horizon), len(grid.links)
+        self.shape = (links + 1, len(uses), count, links)
+        own = docked.truck == _only_truck_with_a_choice(legs)
+
+        def gathered(values: Affine) -> Affine:
+            return by_interval_and_link(grid, horizon, legs, values)
+
+        at_link = gathered(own * taken[legs.docked])
+        at_none = 1 - at_link.sum_by(np.arange(count).repeat(links), count)
+        self.shares = Affine.join([*(at_link[link::links] for link in range(links)), at_none])
+        """By case and then interval."""
+        self.possible = np.append(
+            docked[own].presence(count, links).T, np.ones((1, count), bool), 0
+        )
+
+        others_most = np.zeros((count, links))
+        np.add.at(others_most, (docked.departs, docked.origin), ~own * ratings(grid, docked))
+        case, outlook, interval, link = (each.ravel() for each in np.indices(self.shape))
+        slot = (outlook * count + interval) * links + link
+        by_own = Affine.join([gathered(own * use.output) for use in uses])
+        by_others = Affine.join([gathered(~own * use.output) for use in uses])
+        shared = self.possible[case, interval] & (others_most[interval, link] > 0)
+        parts = program.variables(int(shared.sum()))
+        most = (
+            2 * others_most[interval, link][shared] * self.shares[(case * count + interval)[shared]]
+        )
+        program.between(-most, parts, most)
+        used = np.unique(slot[shared])
+        program.equal(parts.sum_by(slot[shared], len(by_others))[used], by_others[used])
+
+        self.supplies = (case == link) * by_own[slot] + parts.sum_by(
+            np.flatnonzero(shared), len(slot)
+        )
+        """In the order of `shape`, and weighted by the case's share."""
+        self.supplied: Bools = (shared | (case == link)).reshape(self.shape)
+
+    def values(self, solution: Floats) -> tuple[Floats, Floats]:
+        """The shares, and the supplies as they would be if their case were certain."""
+        shares = self.shares.value(solution).reshape(self.possible.shape).round(6)
+        shares[shares < _NO_SHARE] = 0.0
+        scale = np.divide(1, shares, out=np.zeros_like(shares), where=shares > 0)
+        supplies = self.supplies.value(solution).reshape(self.shape) * scale[:, None, :, None]
+        return shares, supplies.round(9)
+
+
+def trial_supplies(problem: Problem) -> list[Floats]:
+    """Probes for when nothing is known yet: rest, and a few powers at each link in turn."""
+    grid = problem.grid
+    most = ratings(grid, problem.legs).max(initial=0.0)
+    directions = np.eye(len(grid.links))[problem.reachable.any(axis=0)]
+    trials = [share * most * direction for direction in directions for share in _TRIAL_POWERS]
+    return [np.zeros(len(grid.links)), *trials]
+
+
+def add_cuts(
+    program: Program,
+    problem: Problem,
+    pricer: Pricer,
+    groups: Sequence[tuple[Family, list[int]]],
+    cases: Cases,
+    probes: Sequence[Floats],
+    unit_usd: float,
+) -> Affine:
+    """The grid's cost under each outlook. Only cuts that are highest at some probe go in."""
+    horizon, (_, outlooks, count, links) = problem.horizon, cases.shape
+    blocks = case, outlook, interval = np.nonzero(cases.possible[:, None].repeat(outlooks, axis=1))
+    levels = horizon.levels[outlook, interval]
+    probed = np.stack([(probe * cases.supplied)[blocks] for probe in probes], axis=1)
+    first_supply = np.ravel_multi_index((*blocks, 0), cases.shape) if links else case
+    cost = program.variables(len(case))
+    for family, intervals in groups:
+        own, cuts = np.flatnonzero(np.isin(interval, intervals)), pricer.cuts(family)
+        intercept, by_level, by_link = np.split(cuts, [1, cuts.shape[1] - links], axis=1)
+        at_rest = intercept.T + levels @ by_level.T
+        highest = (at_rest[own, None] + probed[own] @ by_link.T).argmax(axis=-1)
+        row, cut = np.divmod(np.unique(own[:, None] * len(cuts) + highest), len(cuts))
+        height = at_rest[row, cut] * cases.shares[case[row] * count + interval[row]]
+        for link in range(links):
+            height += by_link[cut, link] * cases.supplies[first_supply[row] + link]
+        program.at_most(horizon.hours[interval[row]] / unit_usd * height, cost[row])
+    return cost.sum_by(outlook, outlooks)
+
+
+def _only_truck_with_a_choice(legs: Legs) -> int:
+    """Or a number that no truck has."""
+    choosing = [truck for truck in np.unique(legs.truck) if legs[legs.truck == truck].has_choices]
+    return int(choosing[0]) if len(choosing) == 1 else -1

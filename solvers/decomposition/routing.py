@@ -1,0 +1,106 @@
+"""Whole truck routes for given configurations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.backends.mixed_integer import solve_linear
+from solvers.decomposition.benders import raise_bound
+from solvers.decomposition.master import Master, Proposal
+from solvers.fleet import Legs
+from solvers.formulation.trucks import add_routes
+from solvers.modelling.program import Program
+
+_PROOF_ROUNDS = 20
+_SMALLEST_GAP_USD = 1e-4
+
+
+@dataclass(frozen=True)
+class Routing:
+    """A whole route with its powers, priced in every interval and outlook. Without switching."""
+
+    cost_usd: float
+    proposal: Proposal
+
+
+def find_route(master: Master, tolerance: float, turns: int) -> Routing | None:
+    """A good route, quickly. The trucks take turns to choose, with the others' routes held."""
+    trucks = max(len(master.problem.grid.situation.trucks), 1)
+    route, best = _least_driving(master) if trucks > 1 else master.problem.legs, None
+    for _ in range(math.ceil(turns / trucks)):
+        whole = None
+        for truck in range(trucks):
+            if route is None or (whole and master.pricer.effort.out_of_time):
+                break
+            whole = _reroute(master, route, truck, tolerance) or whole
+            route = whole.legs if whole else route
+        if whole is None:
+            break
+        before_usd = best.cost_usd if best else math.inf
+        best = _cheaper(best, routing := _settle_powers(master, whole, tolerance))
+        cuts_were_right = _is_close(whole.bound_usd, routing.cost_usd, tolerance)
+        all_content = trucks == 1 or _is_close(routing.cost_usd, before_usd, tolerance)
+        if (cuts_were_right and all_content) or master.pricer.effort.out_of_time:
+            break
+    return best
+
+
+def prove_route(
+    master: Master, tolerance: float, cutoff_usd: float
+) -> tuple[Routing | None, float]:
+    """The best route found, and a bound on all routes. Stops once that reaches the cutoff."""
+    best, bound_usd, legs = None, -math.inf, master.problem.legs
+    for _ in range(_PROOF_ROUNDS):
+        proposal = raise_bound(master, legs, cutoff_usd, tolerance)
+        if proposal and proposal.legs.has_choices and proposal.bound_usd < cutoff_usd:
+            bound_usd = max(bound_usd, proposal.bound_usd)
+            proposal = master.propose(legs, integer=True, gap=tolerance / 2)
+        bound_usd = max(bound_usd, proposal.bound_usd) if proposal else math.inf
+        if proposal is None or bound_usd >= cutoff_usd:
+            break
+        best = _cheaper(best, _settle_powers(master, proposal, tolerance))
+        if _is_close(bound_usd, best.cost_usd, tolerance) or master.pricer.effort.spent:
+            break
+    return best, bound_usd
+
+
+def _least_driving(master: Master) -> Legs | None:
+    """Routes that do no more than hold up the links which need a truck."""
+    problem, legs, program = master.problem, master.problem.legs, Program()
+    if not (master.rooted & ~legs.staying_put().presence(*master.rooted.shape)).any():
+        return legs.staying_put()
+    rooted = master.rooted.ravel()
+    taken = add_routes(program, problem.grid, problem.horizon, legs, rooted, integer=True)
+    found = solve_linear(program, (legs.driving_h * taken).sum(), gap=0.1)
+    return found and legs[taken.value(found.values) > 0.5]
+
+
+def _reroute(master: Master, route: Legs, truck: int, tolerance: float) -> Proposal | None:
+    """The integer program is quick on just the legs that the relaxation uses, so try those first."""
+    legs = master.problem.legs
+    offered = legs[(legs.truck == truck) | legs.among(route)]
+    relaxed = raise_bound(master, offered, math.inf, tolerance)
+    if relaxed is None or not relaxed.legs.has_choices:
+        return relaxed
+    return master.propose(relaxed.legs, integer=True, gap=tolerance / 2) or master.propose(
+        offered, integer=True, gap=tolerance / 2
+    )
+
+
+def _settle_powers(master: Master, whole: Proposal, tolerance: float) -> Routing:
+    """With the route fixed the master is a small LP, so it pays to converge before moving on."""
+    proposal = raise_bound(master, whole.legs, math.inf, tolerance / 4) or whole
+    points = master.problem.horizon.points(proposal.supply)
+    requests = [pair for row in points for pair in zip(master.families, row, strict=True)]
+    usd_per_h = np.array([price.usd_per_h for price in master.pricer.price(requests)])
+    cost_usd = master.worst_usd(usd_per_h.reshape(points.shape[:2]), proposal.trucks_usd)
+    return Routing(cost_usd, proposal)
+
+
+def _cheaper(best: Routing | None, other: Routing) -> Routing:
+    return best if best and best.cost_usd <= other.cost_usd else other
+
+
+def _is_close(lower_usd: float, upper_usd: float, tolerance: float) -> bool:
+    return upper_usd - lower_usd <= max(tolerance * abs(lower_usd), _SMALLEST_GAP_USD)
