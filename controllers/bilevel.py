@@ -6,7 +6,7 @@ from controllers.base import Clairvoyant, Controller
 from controllers.commands import Command, Note, WakeAt
 from controllers.levels import DEFAULT_READINESS, LowerLevel, UpperLevel
 from controllers.observation import Observation
-from controllers.setpoints import planned_setpoints
+from controllers.setpoints import planned_setpoints, setpoints
 from controllers.situation import situation_of
 from controllers.timetable import switching_orders
 from scenarios.case import Case, Future
@@ -97,7 +97,8 @@ class Bilevel(Controller):
         return [
             Note("plan", f"{what} from {starts}, expected to cost ${plan.objective_usd:,.0f}"),
             *switching_orders(case, observation, plan),
-            *planned_setpoints(case, observation, plan),
+            # Trucks wait for the correction that follows, which may route them otherwise.
+            *setpoints(case, observation, plan.point_at(observation.time_s), destinations={}),
             WakeAt(observation.time_s),
         ]
 

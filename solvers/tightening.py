@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.backends.cone import ConeProgram
+from solvers.backends.cone import FINEST, PRECISE, ConeProgram
 from solvers.errors import NO_PLAN, SolverError
 from solvers.formulation.power_flow import Flows
 from solvers.formulation.snapshot import Snapshot
@@ -23,8 +23,9 @@ from solvers.modelling.affine import Affine
 _POLISH_WEIGHT = 1e-4
 _REPAIR_WEIGHTS = 0.01 * 3.0 ** np.arange(12)
 """Both in multiples of the dearest load's price."""
-_TIGHT = 1e-5
-_SMALL_I2 = 1e-3
+_TIGHT = 2e-5
+_IDLE_SHARE = 0.04
+_IDLE_I2 = 1e-3
 _FALSE_POWER = 2e-6
 """In per unit: a snapshot that wastes more than this in slack cones is inexact."""
 
@@ -50,8 +51,8 @@ class Tightener:
     """What 1 pu of the dearest load weighs in the objective, in a typical snapshot."""
 
     def solve(self, *, repair: bool) -> Tightened:
-        values = self._minimise(self.objective)
-        if not all(_is_tight(each.flows, values) for each in self.snapshots):
+        values = self._minimise(self.objective, PRECISE)
+        if not all(self._is_tight(each.flows, values) for each in self.snapshots):
             values = self._minimise(self.objective + self._penalty(values, 0.0))
         inexact = self._inexact(values)
         if not inexact or not repair:
@@ -65,11 +66,20 @@ class Tightener:
         left = self._inexact(values)
         return Tightened(values, cost, tuple(each for each in inexact if each not in left), left)
 
-    def _minimise(self, objective: Affine) -> Floats:
-        found = self.program.solve(objective, precise=True)
+    def _minimise(self, objective: Affine, tolerance: float = FINEST) -> Floats:
+        found = self.program.solve(objective, tolerance=tolerance)
         if not found.feasible:
             raise SolverError(NO_PLAN)
         return found.values
+
+    def _is_tight(self, flows: Flows, values: Floats) -> bool:
+        slack = flows.l.value(values) - true_i2(flows, values)
+        return bool((np.abs(slack) <= _TIGHT * self._telling_i2(flows, values)).all())
+
+    def _telling_i2(self, flows: Flows, values: Floats) -> Floats:
+        """The squared current, or the least at which a branch's relative gap means anything."""
+        idle = np.minimum(_IDLE_SHARE**2 * self.grid.branches.max_i2[flows.branch], _IDLE_I2)
+        return np.maximum(flows.l.value(values), idle)
 
     def _inexact(self, values: Floats) -> tuple[int, ...]:
         burnt = 0.0
@@ -114,11 +124,6 @@ def true_i2(flows: Flows, values: Floats) -> Floats:
     """The squared current that a branch's power and voltage imply."""
     p, q, v = (each.value(values) for each in (flows.p, flows.q, flows.start_v))
     return np.asarray((p**2 + q**2) / v)
-
-
-def _is_tight(flows: Flows, values: Floats) -> bool:
-    relaxed = flows.l.value(values)
-    return bool((relaxed - true_i2(flows, values) <= _TIGHT * np.maximum(relaxed, _SMALL_I2)).all())
 
 
 def _above_tangent(flows: Flows, values: Floats) -> Affine:

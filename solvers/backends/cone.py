@@ -1,5 +1,6 @@
 """Continuous cone programs, on Clarabel."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import clarabel
@@ -10,6 +11,9 @@ from solvers.arrays import Floats
 from solvers.errors import SolverError
 from solvers.modelling.affine import ONE, Affine
 from solvers.modelling.program import Program
+
+QUICK, PRECISE, FINEST = 1e-7, 1e-8, 1e-11
+"""Tolerances: for the search, for a dispatch, and for closing its cones."""
 
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 _INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
@@ -50,24 +54,23 @@ class ConeProgram:
         ]
 
     def solve(
-        self, objective: Affine, parameters: Floats = _NO_PARAMETERS, *, precise: bool = False
+        self, objective: Affine, parameters: Floats = _NO_PARAMETERS, *, tolerance: float = QUICK
     ) -> ConeSolution:
         costs = self._program.dense(objective)
         given = np.append(1.0, parameters)
         if len(self._unknown) == 0:  # Clarabel panics on these
             return ConeSolution(True, given, costs[ONE], costs[self._given][1:])
-        found = self._run(costs[self._unknown], self._right_sides @ given, precise)
+        found = self._run(costs[self._unknown], self._right_sides @ given, tolerance)
         feasible = found.status in _SOLVED
         plane = (costs[self._given] if feasible else 0.0) - np.array(found.z) @ self._right_sides
         values = np.empty(len(costs))
         values[self._given], values[self._unknown] = given, found.x
         return ConeSolution(feasible, values, plane[0], plane[1:])
 
-    def _run(self, costs: Floats, right_side: Floats, precise: bool) -> clarabel.DefaultSolution:
-        """Try the quickest settings first, since most programs need no more."""
-        for attempt in range(1 if precise else 0, 3):
+    def _run(self, costs: Floats, right_side: Floats, tolerance: float) -> clarabel.DefaultSolution:
+        for settings in _attempts(tolerance):
             found = clarabel.DefaultSolver(
-                self._no_quadratic, costs, self._matrix, right_side, self._cones, _settings(attempt)
+                self._no_quadratic, costs, self._matrix, right_side, self._cones, settings
             ).solve()
             if found.status in _SOLVED + _INFEASIBLE:
                 return found
@@ -86,17 +89,25 @@ class ConeProgram:
         return self._program.matrix([sides[np.arange(len(sides)).reshape(4, -1).T.ravel()]])
 
 
-def _settings(attempt: int) -> clarabel.DefaultSettings:
+def _attempts(tolerance: float) -> Iterator[clarabel.DefaultSettings]:
+    """The quickest settings first, since most programs need no more."""
+    if tolerance >= QUICK:
+        unrefined = _settings(tolerance)
+        unrefined.iterative_refinement_enable = False
+        yield unrefined
+    yield _settings(tolerance)
+    unscaled = _settings(max(tolerance, PRECISE))
+    unscaled.equilibrate_enable = False
+    yield unscaled
+
+
+def _settings(tolerance: float) -> clarabel.DefaultSettings:
+    """Where Clarabel stalls short of `tolerance`, the reduced tolerances decide."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
-    settings.iterative_refinement_enable = attempt > 0
-    if attempt == 0:
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
-    if attempt < 2:
-        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-5
-        settings.reduced_tol_feas = 1e-6
-    else:
-        settings.equilibrate_enable = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-5
+    settings.reduced_tol_feas = 1e-6
     return settings

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.backends.cone import ConeProgram
+from solvers.backends.cone import PRECISE, ConeProgram
 from solvers.backends.mixed_integer import solve_linear
 from solvers.configurations import Family
 from solvers.decomposition.cut_model import Cases, add_cuts, trial_supplies
@@ -136,7 +136,7 @@ class Master:
         effort.work += program.width / _COLUMNS_PER_WORK * (_INTEGER_WORK_FACTOR if integer else 1)
         if integer or program.width <= _MOST_SIMPLEX_COLUMNS:
             return solve_linear(program, objective_usd, gap, _NODE_LIMIT, effort.seconds_left)
-        found = ConeProgram(program).solve(objective_usd / self._unit_usd, precise=True)
+        found = ConeProgram(program).solve(objective_usd / self._unit_usd, tolerance=PRECISE)
         bound_usd = self._unit_usd * found.intercept
         return Solution(found.values, bound_usd, bound_usd) if found.feasible else None
 
