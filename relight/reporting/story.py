@@ -15,7 +15,10 @@ def headlines(events: pd.DataFrame) -> list[tuple[float, str]]:
     """Events that differ only in their element share a headline: "T2, T5 closed"."""
     elements: dict[tuple[float, int, str], list[str]] = {}
     for event in events[events["kind"].isin(TOLD)].itertuples():
-        key = (event.time_s, TOLD.index(event.kind), event.detail or "")
+        detail = event.detail or ""
+        if event.kind == "shed":
+            detail = detail.partition(":")[0]  # The amounts would keep these apart.
+        key = (event.time_s, TOLD.index(event.kind), detail)
         elements.setdefault(key, []).append(short(event.element or "", 60))
     return [
         (time_s, _sentence(TOLD[rank], some(names, 5), short(detail, 70)))
@@ -31,8 +34,10 @@ def _sentence(kind: str, elements: str, detail: str) -> str:
             return f"{elements} opened to isolate it"
         case "road":
             return f"Road {detail}: {elements.replace('>', ' to ')}"
-        case "trip" | "shed":
-            return f"Protection {'tripped' if kind == 'trip' else 'shed'} for {elements}: {detail}"
+        case "trip":
+            return f"Protection tripped on {detail} at {elements}"
+        case "shed":
+            return f"Protection shed load: {detail} at {elements}"
         case "battery":
             return f"{elements} is {detail}"
     return f"{kind.capitalize()}: {elements}, {detail}"

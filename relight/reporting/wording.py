@@ -41,7 +41,9 @@ def small(value: float | None) -> str:
     """An error or a gap, of which only the size matters."""
     if value is None or math.isnan(value):
         return MISSING
-    return number(value) if value == 0 or abs(value) >= 0.1 else f"{value:.1e}"
+    if value == 0 or abs(value) >= 1:
+        return number(value)
+    return f"{value:.2g}" if abs(value) >= 1e-3 else re.sub(r"(\.0)?e-0?", "e-", f"{value:.1e}")
 
 
 def duration(seconds: float | None) -> str:

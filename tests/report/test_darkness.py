@@ -92,6 +92,24 @@ def test_the_time_before_a_tie_need_have_started_is_a_choice(script):
     assert found == kwh({CHOICE: 150, Reason(Cause.SWITCH, "T"): 300})
 
 
+def test_of_switches_that_act_together_the_nearest_is_waited_for():
+    ties = [line("a", "d"), line("a", "b")]
+    grid = network(
+        [line("s", "a"), line("s", "b"), line("s", "d"), *ties],
+        [load("b", 100)],
+        switches=tuple(Switch(tie.name, tie.name, 900.0, normally_open=True) for tie in ties),
+    )
+    study = scenario(grid, faults=[Fault("branch", "s-a"), Fault("branch", "s-b")])
+    found = causes(study, {0: [CloseSwitch("a-d"), CloseSwitch("a-b")]})
+    assert found == kwh({Reason(Cause.SWITCH, "a-b"): 25})
+
+
+def test_a_limit_names_the_switch_that_will_end_it():
+    study = cut_off(tie_s=1800.0, sops=(Sop("X", ("a", "b"), 400.0, loss=0.0),))
+    found = causes(study, {0: [*FORM, CloseSwitch("T")]})
+    assert found == kwh({Reason(Cause.CONVERTER, "X@a", until="T"): 100})
+
+
 def test_a_tie_left_open_is_a_choice():
     assert causes(cut_off(tie_s=30.0)) == kwh({CHOICE: 600})
 

@@ -85,7 +85,7 @@ def test_a_total_blackout_without_devices_roads_or_switches(tmp_path):
     stored(tmp_path, scenario(grid, faults=[Fault("bus", "s")]))
     page = page_in(tmp_path)
     assert "The outage area stayed dark" in page.text
-    assert ["a", "100", "100%", "No path, 100%", ""] in page.rows
+    assert ["a", "100", "100%", "No path", "", "100%"] in page.rows
     assert page.json("scene")["roads"] is None
     assert not {"voltage", "sop-power", "trucks"} & set(page.figures)
 

@@ -17,6 +17,7 @@ from relight.reporting.charts.frame import (
     new_figure,
     time_strips,
 )
+from relight.reporting.wording import small
 from relight.validation.tolerances import TOLERANCES
 from scenarios.case import Case
 
@@ -60,7 +61,7 @@ def power_errors(case: Case, points: pd.DataFrame) -> Chart | None:
         entries |= _errors(axes, points, column, "")
         axes.set_title(label)
     legend_above(figure, entries)
-    caption = "The largest difference between the plan and AC power flow in each interval."
+    caption = f"The largest in each interval. Zero is drawn at {small(FLOOR)}."
     return Chart("power-errors", "Errors in current and power", caption, figure)
 
 
@@ -72,7 +73,9 @@ def _errors(
     marks: dict[str, Artist] = {}
     for number, (outlook, colour) in enumerate(palette.colours_for(points["outlook"]).items()):
         rows, marker = points["outlook"] == outlook, MARKERS[number % len(MARKERS)]
-        (marks[outlook],) = axes.plot(middles_s[rows], errors[rows], marker, color=colour, ms=3.5)
+        (marks[outlook],) = axes.plot(
+            middles_s[rows], errors[rows], marker, color=colour, ms=3.5, clip_on=False
+        )
     log_scale(axes, [*errors, tolerance], label)
     return marks if len(marks) > 1 else {}
 
@@ -119,7 +122,7 @@ def gap_by_line(case: Case, branches: pd.DataFrame) -> Chart | None:
     name_rows(axes, names, most=MOST_LINES)
     axes.tick_params(axis="y", labelsize=7.5)
     axes.set_ylabel("Branch")
-    texts = FuncFormatter(lambda gap, _: "tolerance" if gap == TOLERANCES.gap else f"{gap:g}")
+    texts = FuncFormatter(lambda gap, _: "tolerance" if gap == TOLERANCES.gap else small(gap))
     ticks = sorted({1e-10, 1e-8, 1e-6, TOLERANCES.gap, 1e-2, 1})
     figure.colorbar(mesh, pad=0.012, aspect=30, ticks=ticks, format=texts).minorticks_off()
     caption = "The gap (20), at its worst over the outlooks. Open and idle lines are blank."

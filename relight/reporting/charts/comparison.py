@@ -90,7 +90,7 @@ def solve_times(comparison: Comparison, colours: Colours) -> Chart | None:
     calls = comparison.calls.merge(comparison.runs[["run", "controller"]], on="run")
     if calls.empty:
         return None
-    seconds = calls["seconds"].clip(lower=1e-5)
+    seconds = calls["seconds"].clip(lower=1e-7)
     figure = new_figure()
     axes = figure.subplots()
     for column, (controller, colour) in enumerate(colours.items()):

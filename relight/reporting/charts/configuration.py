@@ -10,14 +10,16 @@ from matplotlib.lines import Line2D
 
 from relight.reporting import palette
 from relight.reporting.charts.frame import FULL_WIDTH_IN, Chart, legend_above, new_figure, plain
-from relight.reporting.drawing.canvas import Label
-from relight.reporting.drawing.grid import GridDiagram
+from relight.reporting.drawing.canvas import Canvas, text_width
+from relight.reporting.drawing.grid import WIDTH, GridDiagram
 from relight.reporting.history import History
 from relight.reporting.stages import Stage, lasting
-from relight.reporting.wording import percent
+from relight.reporting.wording import percent, short
 
 MOST_STAGES = 4
-TEXT: dict[str, Any] = {"size": 7, "zorder": 5, "in_layout": False}
+FONT_PT = 7
+TEXT: dict[str, Any] = {"size": FONT_PT, "ha": "center", "va": "center_baseline", "zorder": 5}
+UNITS_PER_POINT = WIDTH / (72 * FULL_WIDTH_IN / 2)
 
 
 def configuration(history: History, stages: list[Stage], diagram: GridDiagram) -> Chart:
@@ -37,9 +39,7 @@ def configuration(history: History, stages: list[Stage], diagram: GridDiagram) -
         _Panel(axes, history, stage.typical_step, diagram, colours).draw()
     sources = {name for stage in shown for name in history.source[stage.typical_step]}
     legend_above(figure, _key({name: colours[name] for name in colours if name in sources}))
-    caption = (
-        "Islands in the colour of their source. Switches are named where they have been moved."
-    )
+    caption = "Islands in the colour of their source. Moved switches are named where there is room."
     if len(shown) < len(stages):
         caption += " Shorter stages are in the player."
     return Chart("configuration", "Configuration by stage", caption, figure)
@@ -52,6 +52,7 @@ class _Panel:
         self._axes, self._history, self._step, self._diagram = axes, history, step, diagram
         self._index = history.network.bus_index
         self._colours = np.array([colours.get(name, palette.GREY) for name in history.source[step]])
+        self._crosses = diagram.crosses(history.network, history.damage(step))
 
     def draw(self) -> None:
         self._branches()
@@ -59,6 +60,7 @@ class _Panel:
         self._sops()
         self._switches()
         self._faults()
+        self._names()
 
     def _branches(self) -> None:
         diagram, branches = self._diagram, self._history.network.branches
@@ -92,39 +94,42 @@ class _Panel:
         self._axes.scatter(x, y, 95, "none", edgecolors=list(self._colours[forming]))
         box = {"boxstyle": "round,pad=0.25", "fc": "white", "ec": palette.SOFT, "lw": 0.6}
         for sop, at in zip(case.sops, diagram.sops, strict=True):
-            self._axes.text(*at, plain(sop.name), ha="center", va="center", bbox=box, **TEXT)
+            self._axes.text(*at, plain(sop.name), bbox=box, **TEXT)
 
     def _switches(self) -> None:
-        diagram, switches = self._diagram, self._history.network.switches
+        diagram = self._diagram
         closed = self._history.switch_closed[self._step]
         x, y = np.reshape(diagram.switches, (-1, 2)).T
         faces, size = np.where(closed, palette.INK, "white"), 17 * max(diagram.scale, 0.6) ** 2
         self._axes.scatter(x, y, size, faces, marker="s", edgecolors=palette.INK, lw=0.7, zorder=4)
-        moved = {
-            each.name
-            for each, now in zip(switches, closed, strict=True)
-            if now == each.normally_open
-        }
-        for label in diagram.labels:
-            if label.kind == "substation" or (label.kind == "switch" and label.element in moved):
-                self._label(label)
 
-    def _label(self, label: Label) -> None:
-        """On the side that the diagram chose, but large enough for print."""
-        right, down = np.sign(np.subtract(label.at, label.anchor).round()).astype(int)
-        self._axes.annotate(
-            plain(label.text),
-            label.anchor,
-            (4 * right, -4 * down),
-            textcoords="offset points",
-            ha=("right", "center", "left")[right + 1],
-            va=("bottom", "center", "top")[down + 1],
-            weight="bold",
-            **TEXT,
+    def _names(self) -> None:
+        """Print needs larger letters than the player, so the few names find their room anew."""
+        network, diagram = self._history.network, self._diagram
+        states = zip(
+            network.switches, self._history.switch_closed[self._step], diagram.switches, strict=True
         )
+        named = [
+            (bus, (diagram.buses[self._index[bus]][0], top))
+            for bus, (top, _) in diagram.busbars.items()
+        ]
+        named += [
+            (switch.name, at) for switch, closed, at in states if closed == switch.normally_open
+        ]
+        canvas = Canvas(diagram.width, diagram.height, UNITS_PER_POINT)
+        for path in diagram.branches:
+            canvas.stroke(path)
+        for sop, at in zip(self._history.case.sops, diagram.sops, strict=True):
+            canvas.stamp(at, text_width(short(sop.name), FONT_PT) + 4, FONT_PT + 4)
+        for at in (*diagram.switches, *self._crosses):
+            canvas.stamp(at, 5, 5)
+        for name, at in named:
+            canvas.label(name, at, size=FONT_PT, gap=4.5, kind="print")
+        for label in canvas.labels:
+            self._axes.text(*label.at, plain(label.text), weight="bold", **TEXT)
 
     def _faults(self) -> None:
-        x, y = self._diagram.crosses(self._history.network, self._history.damage(self._step)).T
+        x, y = self._crosses.T
         self._axes.scatter(x, y, 60, palette.VERMILION, marker="x", lw=2.2, zorder=6)
 
     def _lines(self, paths: list, colours: object, width: float, style: str = "-") -> None:

@@ -52,7 +52,7 @@ def solve_times(case: Case, calls: pd.DataFrame) -> Chart | None:
         return None
     figure = new_figure()
     (axes,) = time_strips(figure, case)
-    seconds = calls["seconds"].clip(lower=1e-5)
+    seconds = calls["seconds"].clip(lower=1e-7)
     late, regular = calls["late"].astype(bool), calls["causes"].str.contains("interval", na=False)
     entries: dict[str, Artist] = {}
     for label, rows, marker, colour in (

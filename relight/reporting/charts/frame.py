@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from relight.reporting import palette
-from relight.reporting.wording import clock_ticks, number, short
+from relight.reporting.wording import clock_ticks, number, short, small
 from scenarios.case import Case
 
 HALF_WIDTH_IN, FULL_WIDTH_IN = 6.2, 12.8
@@ -45,6 +45,9 @@ STYLE: dict[str, Any] = {
     "legend.handlelength": 1.3,
     "legend.columnspacing": 1.3,
     "legend.borderpad": 0,
+    "legend.borderaxespad": 0.3,
+    "legend.handletextpad": 0.5,
+    "figure.constrained_layout.h_pad": 0.055,
     "svg.fonttype": "none",
     "svg.hashsalt": "relight",
     "pdf.fonttype": 42,
@@ -109,7 +112,7 @@ def log_scale(axes: Axes, values: ArrayLike, label: str) -> None:
     low, high = math.floor(exponents.min() - 0.3), math.ceil(exponents.max() + 0.3)
     ticks = 10.0 ** np.arange(high, low - 1, -math.ceil((high - low) / 4))
     axes.set(yscale="log", ylim=(10.0**low, 10.0**high), ylabel=label)
-    axes.set_yticks(ticks, [f"{tick:g}" if tick > 5e-4 else f"{tick:.0e}" for tick in ticks])
+    axes.set_yticks(ticks, [small(tick) for tick in ticks])
     axes.minorticks_off()
 
 

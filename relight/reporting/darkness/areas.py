@@ -1,6 +1,6 @@
 """Unserved energy by area and by cause. An area is a section of the grid between switches."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -28,10 +28,10 @@ class DarkArea:
     def kwh_from(self, cause: Cause) -> float:
         return sum(kwh for reason, kwh in self.unserved_kwh.items() if reason.cause is cause)
 
-    def culprits(self, cause: Cause) -> list[str]:
-        """The elements behind a cause, worst first."""
-        ranked = Counter(self.unserved_kwh).most_common()
-        return [reason.element for reason, _ in ranked if reason.cause is cause and reason.element]
+    def reasons(self, cause: Cause) -> list[Reason]:
+        """Those of one cause, worst first."""
+        ranked = sorted(self.unserved_kwh, key=lambda reason: -self.unserved_kwh[reason])
+        return [reason for reason in ranked if reason.cause is cause]
 
 
 def dark_areas(history: History) -> list[DarkArea]:

@@ -18,34 +18,32 @@ VOLTAGE_MARGIN_PU = 0.002
 EMPTY_MARGIN = 0.02
 """Of a truck's capacity, above its least charge: a controller keeps a little for driving."""
 NOTICEABLE_SHARE = 0.01
+CHOICE = Reason(Cause.CHOICE)
 
 
 class Diagnosis:
     def __init__(self, history: History, step: int, wiring: Wiring) -> None:
         self._history, self._step, self._wiring = history, step, wiring
         self._case, self._network = history.case, history.network
-        self._under_way = sorted(history.under_way(step), key=lambda x: (x.ended_s, not x.closes))
         self._regions: dict[frozenset[str], Reason | None] = {}
         self._links: dict[tuple[Sop, frozenset[str]], Reason | None] = {}
 
     def reason(self, bus: str) -> Reason:
-        """The first that holds of: a trip, a switch on its way, a missing path, a limit."""
-        if self._history.energized[self._step, self._network.bus_index[bus]]:
-            found = self._awaited_switch(bus) or self._supply_limit(bus, frozenset())
-        else:
-            found = self._tripped.get(bus) or self._awaited_switch(bus) or self._pickup_limit(bus)
-        return found or Reason(Cause.CHOICE)
+        switch = self._awaited_switch(bus)
+        waiting = Reason(Cause.SWITCH, switch) if switch else None
+        if not self._history.energized[self._step, self._network.bus_index[bus]]:
+            return self._tripped.get(bus) or waiting or self._pickup_limit(bus) or CHOICE
+        if limit := self._supply_limit(bus, frozenset()):
+            return Reason(limit.cause, limit.element, until=switch)
+        return waiting or CHOICE
 
-    def _awaited_switch(self, bus: str) -> Reason | None:
-        """A switch at the bus's feeder that is being operated, and after which the bus gains."""
-        near = self._wiring.neighbourhood.get(bus, frozenset())
+    def _awaited_switch(self, bus: str) -> str:
+        """A switch near the bus that is being operated and after which it gains, if any."""
         time_s = self._history.times_s[self._step]
-        for operation in self._under_way:
-            branch = self._network.branches[self._network.branch_index[operation.switch.branch]]
-            is_near = branch.from_bus in near or branch.to_bus in near
-            if is_near and operation.started_s <= time_s and self._gains(bus, operation):
-                return Reason(Cause.SWITCH, operation.switch.name)
-        return None
+        for operation in self._wiring.awaited.get(bus, ()):
+            if operation.started_s <= time_s and self._gains(bus, operation):
+                return operation.switch.name
+        return ""
 
     def _gains(self, bus: str, operation: Operation) -> bool:
         history, now, column = self._history, self._step, self._network.bus_index[bus]

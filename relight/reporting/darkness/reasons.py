@@ -19,3 +19,5 @@ class Reason:
     cause: Cause
     element: str = ""
     """The switch, branch, bus, terminal or truck that stood in the way."""
+    until: str = ""
+    """A switch that is being operated, and that will ease this limit."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 from relight.reporting.history import History
+from relight.reporting.switching import Operation
 from scenarios.topology import conducting_graph
 
 
@@ -25,7 +26,7 @@ class Wiring:
 
     def __init__(self, history: History, step: int) -> None:
         self._case, self._network = case, network = history.case, history.network
-        damage = history.damage(step)
+        self._damage = damage = history.damage(step)
         states = zip(network.switch_by_name, history.switch_closed[step], strict=True)
         opened = {name for name, closed in states if not closed}
         present = conducting_graph(network, opened, damage)
@@ -52,12 +53,8 @@ class Wiring:
         self.dark_region = _groups(self._usable.subgraph(self._usable.nodes - self._live))
         """For each dark bus, the dark buses that switching could join it to."""
 
-        for operation in history.under_way(step):
-            branch = network.branches[network.branch_index[operation.switch.branch]]
-            if branch.name not in damage.branches:
-                present.add_edge(branch.from_bus, branch.to_bus)
-        self.neighbourhood = _groups(present.subgraph(present.nodes - self._heads))
-        """For each bus, its feeder and those that an ordered switch is about to join to it."""
+        self.awaited = self._awaited(present, history.under_way(step))
+        """For each bus, the operations on its feeder or on those about to be joined to it."""
 
     @staticmethod
     def configuration(history: History, step: int) -> tuple:
@@ -78,6 +75,31 @@ class Wiring:
         """The buses that a truck at one of these SOPs could supply."""
         wanted = set(sop_names)
         return self._reach(bus for sop in self.sops if sop.name in wanted for bus in sop.terminals)
+
+    def _awaited(
+        self, present: nx.MultiGraph, under_way: list[Operation]
+    ) -> dict[str, list[Operation]]:
+        """Soonest first. Of those that end together, the nearest closing comes first."""
+        network = self._network
+        ends = {
+            operation: (branch.from_bus, branch.to_bus)
+            for operation in under_way
+            for branch in [network.branches[network.branch_index[operation.switch.branch]]]
+            if branch.name not in self._damage.branches
+        }
+        joined = nx.Graph(present)
+        joined.add_edges_from(ends.values())
+        joined.remove_nodes_from(self._heads)
+        near = [
+            ((operation.ended_s, not operation.closes, hops), bus, operation)
+            for operation, pair in ends.items()
+            for hops, layer in enumerate(nx.bfs_layers(joined, [x for x in pair if x in joined]))
+            for bus in layer
+        ]
+        awaited: dict[str, list[Operation]] = {}
+        for _, bus, operation in sorted(near, key=lambda each: each[0]):
+            awaited.setdefault(bus, []).append(operation)
+        return awaited
 
     def _reach(self, buses: Iterable[str]) -> set[str]:
         graph = nx.Graph(self._usable)

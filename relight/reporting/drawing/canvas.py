@@ -28,8 +28,6 @@ class Label:
     at: Point
     size: float
     kind: str
-    anchor: Point
-    """The symbol that it stands beside."""
 
 
 class Canvas:
@@ -95,12 +93,9 @@ class Canvas:
         boxes = [self._box(place, width, size) for place in places]
         free = [number for number, box in enumerate(boxes) if box.max() < SYMBOL_INK]
         if free:
-            best = min(free, key=lambda number: boxes[number].sum() + number)
+            best = min(free, key=lambda number: 3 * boxes[number].sum() + number)
             self.stamp(places[best], width + 2, size)
-            (x, y), (anchor_x, anchor_y) = places[best], np.asarray(anchor)
-            self.labels.append(
-                Label(name, text, (x, y), size * self.scale, kind, (anchor_x, anchor_y))
-            )
+            self.labels.append(Label(name, text, tuple(places[best]), size * self.scale, kind))
 
     def _cells(self, points: Floats) -> np.ndarray:
         return np.clip(points / self._cell + 0.5, 0, np.array(self._ink.shape) - 1).astype(int)

@@ -86,7 +86,7 @@ def draw_grid(case: Case) -> GridDiagram:
         for each in network.switches
     ]
     sops, legs = _place_sops(case, at, canvas)
-    _write_labels(network, at, switches, canvas)
+    _write_labels(network, at, busbars, switches, canvas)
     marks = [
         _fault_mark(path, branch.name in network.switches_on)
         for branch, path in zip(network.branches, branches, strict=True)
@@ -120,7 +120,7 @@ def _place_buses(case: Case) -> tuple[Floats, FeederLayout | None]:
     cells = np.array([tidy.cells[bus.name] for bus in network.buses], dtype=float)
     columns, rows = np.maximum(np.ptp(cells, axis=0), 1)
     column_step = min((WIDTH - 2 * MARGIN) / columns, 130)
-    row_step = min((HEIGHTS[1] - 2 * MARGIN) / rows, 1.6 * column_step, 70)
+    row_step = min((HEIGHTS[1] - 2 * MARGIN) / rows, 2.2 * column_step, 76)
     height = max(np.ptp(cells[:, 1]) * row_step + 2 * MARGIN, HEIGHTS[0])
     middle = (cells.min(axis=0) + cells.max(axis=0)) / 2
     return (cells - middle) * (column_step, row_step) + (WIDTH / 2, height / 2), tidy
@@ -218,7 +218,7 @@ def _place_sops(
 ) -> tuple[list[Point], list[Floats]]:
     """Near the middle of its terminals, with room round it for the flows to show."""
     hubs, legs = [], []
-    enlarged = max(PROMINENT_SCALE / canvas.scale, 1)
+    enlarged = _enlargement(canvas)
     for sop in case.sops:
         centre = np.mean([at[bus] for bus in sop.terminals], axis=0)
         width, height = sop_width(sop) * enlarged, 20 * enlarged
@@ -230,14 +230,24 @@ def _place_sops(
 
 
 def _write_labels(
-    network: Network, at: dict[str, Floats], switches: list[Point], canvas: Canvas
+    network: Network,
+    at: dict[str, Floats],
+    busbars: dict[str, tuple[float, float]],
+    switches: list[Point],
+    canvas: Canvas,
 ) -> None:
     """In order of importance, since a label that finds no room is dropped."""
-    heads = dict.fromkeys(substation.bus for substation in network.substations)
-    for bus in heads:
-        canvas.label(bus, at[bus], size=12, gap=9, kind="substation")
+    enlarged = _enlargement(canvas)
+    for bus, (top, _) in busbars.items():
+        canvas.label(
+            bus, (at[bus][0], top), size=12 * enlarged, gap=5 * enlarged, kind="substation"
+        )
     for switch, place in zip(network.switches, switches, strict=True):
         canvas.label(switch.name, place, size=10.5, gap=8, kind="switch")
     for bus, point in at.items():
-        if bus not in heads:
+        if bus not in busbars:
             canvas.label(bus, point, size=9.5, gap=8, kind="bus")
+
+
+def _enlargement(canvas: Canvas) -> float:
+    return max(PROMINENT_SCALE / canvas.scale, 1)

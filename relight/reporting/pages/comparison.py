@@ -154,7 +154,8 @@ def _best(comparison: Comparison) -> list[Answer]:
 
 def _runs(comparison: Comparison) -> Answer:
     failed = int((comparison.runs["status"] != "complete").sum())
-    note = f"{failed or 'none'} failed; the batch took {duration(comparison.summary.seconds)}"
+    took = f"in {duration(comparison.summary.seconds)}"
+    note = f"{took}, of which {failed} failed" if failed else took
     return Answer("Runs", number(len(comparison.runs)), note, "bad" if failed else "")
 
 

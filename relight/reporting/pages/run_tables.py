@@ -11,7 +11,7 @@ from relight.reporting.charts.supply import CAUSE_COLOURS
 from relight.reporting.darkness.areas import DarkArea
 from relight.reporting.darkness.reasons import Cause
 from relight.reporting.history import History
-from relight.reporting.pages.parts import Cell, Rows, Table, moment, numbers
+from relight.reporting.pages.parts import Cell, Rows, Table, moment, numbers, present
 from relight.reporting.stages import Stage
 from relight.reporting.story import ROUTINE
 from relight.reporting.switching import Operation
@@ -130,25 +130,28 @@ def stages(history: History, found: list[Stage]) -> Table:
 
 
 def darkness(areas: list[DarkArea]) -> Table:
+    """A row for each area's main cause, and one for each other cause of note."""
     rows: Rows = []
     for area in areas:
-        main, *others = sorted(Cause, key=lambda cause: -area.kwh_from(cause))
-        notable = [each for each in others if area.kwh_from(each) >= NOTABLE_SHARE * area.total_kwh]
-        rows.append(
-            [
-                Cell(bus_ranges(area.buses), "strong"),
-                *numbers(number(area.total_kwh), percent(area.total_kwh / area.demand_kwh)),
-                Cell(_blame(area, main), colour=CAUSE_COLOURS[main]),
-                "; ".join(_blame(area, cause) for cause in notable),
-            ]
-        )
-    return Table(("Buses", "Not served, kWh", "Of its demand", "Main cause", "Also"), rows)
+        heading: list[Cell | str] = [
+            Cell(bus_ranges(area.buses), "strong"),
+            *numbers(number(area.total_kwh), percent(area.total_kwh / area.demand_kwh)),
+        ]
+        for cause in sorted(Cause, key=lambda cause: -area.kwh_from(cause)):
+            if (part := area.kwh_from(cause) / area.total_kwh) >= NOTABLE_SHARE:
+                named = Cell(cause.value, colour=CAUSE_COLOURS[cause])
+                rows.append([*heading, named, _culprits(area, cause), *numbers(percent(part))])
+                heading = ["", "", ""]
+    return Table(("Buses", "Not served, kWh", "Of their demand", "Cause", "At", "Share"), rows)
 
 
-def _blame(area: DarkArea, cause: Cause) -> str:
+def _culprits(area: DarkArea, cause: Cause) -> str:
+    """Such as "branch 7, 9, until T3 acts"."""
+    reasons = area.reasons(cause)
+    elements = some(present(*dict.fromkeys(reason.element for reason in reasons)))
     kind = {Cause.LINE: "branch ", Cause.VOLTAGE: "bus "}.get(cause, "")
-    culprits = f" ({kind}{some(area.culprits(cause), 2)})" if area.culprits(cause) else ""
-    return f"{cause.value}{culprits}, {area.kwh_from(cause) / area.total_kwh:.0%}"
+    until = f", until {reasons[0].until} acts" if reasons[0].until else ""
+    return f"{kind}{elements}{until}" if elements else ""
 
 
 def events(case: Case, table: pd.DataFrame) -> list[Table]:

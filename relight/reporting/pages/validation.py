@@ -43,7 +43,7 @@ def validation_page(validation: Validation, case: Case) -> Page:
     limits = Section(
         "limits", "Limits that AC power flow breaks", tables=[_violations(validation, case)]
     )
-    return _page(validation, [limits, errors])
+    return _page(validation, [errors, limits])
 
 
 def validation_digest(validation: Validation) -> Page:
@@ -88,7 +88,7 @@ def _answers(validation: Validation) -> list[Answer]:
         Answer(
             "Cost of repair",
             dollars(validation.repair_cost_usd),
-            f"{summary['repaired_points']} points; the plan is {dollars(summary['objective_usd'])}",
+            f"of the plan's {dollars(summary['objective_usd'])}",
         ),
     ]
 
