@@ -44,7 +44,7 @@ def validate(
 
     settings = PlanSettings(solver=solver, time_limit_s=time_limit_s, stages=stages, repair=repair)
     seed = check_seed(seed)
-    scenario = resolve_scenario(scenario, overrides)
+    scenario = resolve_scenario(scenario, overrides, warn=True)
     target = None if out is None else OutputFolder(out, overwrite=overwrite)
 
     case = scenario.case

@@ -1,6 +1,6 @@
-# The cone relaxation is not exact here. A false current on the line to the solar farm would absorb
-# reactive power, lower the voltage and let more through, which is worth far more than its losses
-# cost. Compare `relight validate sunny --no-repair` with `relight validate sunny`.
+# The cone relaxation is not exact here. False currents would draw the voltage down and let more of
+# the solar farm's power through, which is worth far more than their losses cost. Compare
+# `relight validate sunny --no-repair` with `relight validate sunny`.
 format: 1
 name: sunny
 description: >-
