@@ -1,6 +1,7 @@
 """Finding a file and decoding its text, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -13,6 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)
+}
+"""What each byte means that is not UTF-8, by the code that `surrogateescape` gives it."""
 
 
 def locate(folder: Path, written: str) -> Path:
@@ -52,16 +57,20 @@ def read_text(path: Path, problems: Problems, max_bytes: int = MAX_FILE_BYTES) -
     try:
         text = data.decode(_unicode_encoding(data))
     except UnicodeDecodeError as error:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Byte by byte, because a file edited on two systems holds both encodings.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
         line = data.count(b"\n", 0, error.start) + 1
         problems.warn(
             f"{path.name}, line {line}: not UTF-8, so read as Windows-1252. "
-            "If names look wrong, save the file as UTF-8."
+            "If names look wrong, save the file as UTF-8.",
+            may_cause_errors=True,
         )
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Copied from a manual with its code fence. The fence's lines stay, for the line numbers.
+    return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
 
 
 def _unicode_encoding(data: bytes) -> str:

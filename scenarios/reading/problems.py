@@ -17,11 +17,15 @@ class Problems:
     def __init__(self) -> None:
         self.errors: list[str] = []
         self.warnings: list[str] = []
+        self._clues: list[str] = []
 
     def error(self, where: str, text: str) -> None:
         self.errors.append(f"{where}: {text}")
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, *, may_cause_errors: bool = False) -> None:
+        """A warning that may explain errors is shown with them, should there be any."""
+        if may_cause_errors:
+            self._clues.append(text)
         if text not in self.warnings:
             self.warnings.append(text)
 
@@ -53,7 +57,7 @@ class Problems:
         if len(errors) > MAX_PROBLEMS_SHOWN:
             errors[MAX_PROBLEMS_SHOWN:] = [f"... and {len(errors) - MAX_PROBLEMS_SHOWN} more."]
         if errors:
-            raise InputError(*errors) from None
+            raise InputError(*errors, *dict.fromkeys(self._clues)) from None
 
 
 class Names:
@@ -99,7 +103,7 @@ def _plain_spelling(name: str) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists some."""
-    choices = list(known)
+    choices = list(filter(None, known))
     if nearest := difflib.get_close_matches(word, choices[:5000], n=1):
         return f"Did you mean '{nearest[0]}'?"
     return f"Use one of: {listing(choices, most=20)}." if choices else "None is defined."

@@ -118,7 +118,8 @@ def _merged(network: Network, circuits: Sequence[Branch], problems: Problems) ->
     lost = not switches and any(name in network.switches_on for name in names)
     problems.warn(
         f"The parallel circuits {listing(names)} count as one branch, '{first.name}'"
-        + (", which has no switch because not all of them have one." if lost else ".")
+        + (", which has no switch because not all of them have one." if lost else "."),
+        may_cause_errors=True,
     )
     branches = [equivalent_branch(circuits) if each is first else each for each in network.branches]
     return replace(

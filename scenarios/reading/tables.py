@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -132,9 +133,24 @@ def _filled(table: Table, header: list[str], body: Lines, problems: Problems) ->
         table.rows.append(row)
         if len(table.rows) * width > MAX_TABLE_CELLS:
             raise InputError(f"{table.name} has more than the limit of {MAX_TABLE_CELLS:,} cells.")
+    if table.rows and _holds_units(table.rows[0]):
+        del table.rows[0]
+    if table.rows and _holds_totals(table.rows[-1]):
+        problems.warn(f"{table.rows.pop().where}: taken for a row of totals, and left out.")
     if not table.rows:
         raise InputError(f"{table.name} has a header but no rows.")
     return table
+
+
+def _holds_units(row: Row) -> bool:
+    """Only if they are the columns' own units. Any other would be misread, so it must fail."""
+    units = [(column_key(column), column_key(cell)) for column, cell in row.cells.items()]
+    return all(unit in ("pu", "hhmm") or column.endswith(unit) for column, unit in units)
+
+
+def _holds_totals(row: Row) -> bool:
+    first = next(filter(None, row.cells.values()), "")
+    return column_key(first) in ("total", "totals", "grandtotal", "sum", "summe")
 
 
 def _settle_repeated_columns(table: Table, header: list[str]) -> None:
@@ -171,7 +187,7 @@ def _csv_lines(name: str, text: str, separator: str) -> Iterator[tuple[int, list
 
 
 def _trimmed(cell: str) -> str:
-    text = cell.strip().strip("\ufeff\u200b").strip()
+    text = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b").strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

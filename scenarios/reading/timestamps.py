@@ -34,6 +34,8 @@ class AmbiguousDate(InputError):
 
 def parse_date(text: str, day_first: bool | None = None) -> date:
     """`day_first` matters only for spellings like 01/02/2024. With dots the day is first."""
+    if re.fullmatch(r"\d{5}", text):
+        return (_SPREADSHEET_EPOCH + timedelta(days=int(text))).date()
     plain = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _WEEKDAY.sub("", text.strip()).lower())
     numbers = re.findall(r"\d{1,4}", plain)
     months = [str(number) for number, name in enumerate(_MONTHS, start=1) if name in plain]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from scenarios.errors import InputError
@@ -20,8 +21,8 @@ _CLOCK = re.compile(
 
 def _compact(text: str) -> str:
     """Without the spaces and apostrophes that group thousands, and with a plain minus sign."""
-    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", text.strip().lower())
-    return text.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", unicodedata.normalize("NFKC", text))
+    return text.strip().lower().replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
 
 
 def _decimal_mark_shown(text: str) -> str | None:

@@ -34,7 +34,7 @@ class Section(dict[str, Any]):
 
 
 def read_yaml(path: Path, problems: Problems) -> Section:
-    text = _with_plain_spaces(read_text(path, problems, MAX_YAML_BYTES))
+    text = _with_plain_spaces(read_text(path, problems, MAX_YAML_BYTES), path.name)
     try:
         document = _Builder(path.name, yaml.parse(text, Loader=_Parser), problems).document()
     except yaml.MarkedYAMLError as error:
@@ -50,9 +50,14 @@ def read_yaml(path: Path, problems: Problems) -> Section:
     return document
 
 
-def _with_plain_spaces(text: str) -> str:
-    """Indentation pasted from a web page or typed as tabs, which YAML itself refuses."""
-    return re.sub(r"(?m)^[ \t\xa0]+", lambda run: run[0].replace("\xa0", " ").expandtabs(8), text)
+def _with_plain_spaces(text: str, file: str) -> str:
+    """Spaces pasted from a web page, and indentation by tabs alone, which YAML itself refuses."""
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda run: " " * len(run[0]), text)
+    tab = re.search(r"(?m)^ *\t[ \t]*[^\s#]", text)
+    if tab and re.search(r"(?m)^ +[^\s#]", text):
+        line = text.count("\n", 0, tab.start()) + 1
+        raise InputError(f"{file}, line {line}: indented with a tab, among spaces. Use spaces.")
+    return re.sub(r"(?m)^[ \t]+", lambda run: run[0].expandtabs(4), text)
 
 
 def typed(value: Any) -> Any:

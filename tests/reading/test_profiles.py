@@ -67,6 +67,11 @@ def test_date_spellings(tmp_path, spelling):
     assert course(tmp_path, table, outage) == {0: 0.34, 60: 0.35}
 
 
+def test_dates_as_spreadsheet_serial_numbers(tmp_path):
+    table = "date,time,load\n45355,10:00,0.5\n45355,10:30,1\n"
+    assert course(tmp_path, table, "date: 2024-03-04, start: 10:00, end: 11:00") == {0: 0.5, 30: 1}
+
+
 def test_several_days_need_a_date(tmp_path):
     table = table_of(hourly(datetime(2024, 2, 1), 72))
     assert "Choose the day with 'date: 2024-02-01'" in refusal(course, tmp_path, table)

@@ -176,6 +176,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("network: .", "'network' stands twice"),
         ("format: 2", "format must be 1"),
         ("loads: [{buses: all, profile: homes}]", "'homes' is used, but there are none"),
+        ("costs:\n  switch_operation: 1\n\tenergy_per_kwh: 1", "line 5: indented with a tab"),
         ("sops: [unclosed", "not valid YAML"),
         ("name: !!python/name:math.pi x", "remove the tag"),
         ("name: &loop [*loop]", "*loop is not defined above"),
@@ -187,6 +188,12 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
 )
 def test_wrong_scenarios(tmp_path, text, cause):
     assert cause in refusal(study, tmp_path, text)
+
+
+@pytest.mark.parametrize("space", ["\xa0\xa0", "\t"])
+def test_yaml_as_pasted_or_typed(tmp_path, space):
+    text = f"costs:\n{space}Energy-per-kWh:\xa00,5\n"
+    assert study(tmp_path, head=STUDY + text).case.costs.energy_per_kwh == 0.5
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):

@@ -39,6 +39,11 @@ SPELLINGS = {
     "title": lambda text: "Feeder 7, north; bus and branch data\n\n" + text,
     "headings": lambda text: reheaded(text, lambda header: header.upper().replace("_", " ")),
     "words for flags": lambda text: text.replace(",1\n", ",Yes\n").replace("4,1,0", "4,TRUE,0"),
+    "units": lambda text: text.replace("q_kvar\n", "q_kvar\n,[kV],-,[kW],[kvar]\n"),
+    "totals": lambda text: text + "Total,57,1,2150.5,700.25\n",
+    "accents apart": lambda text: text.replace("ü", "u\u0308"),
+    "two encodings": lambda text: text.encode().replace("ü".encode(), b"\xfc", 1),
+    "code fence": lambda text: f"```csv\n{text}```\n",
     "trailing separators": lambda text: text.replace("\n", ",,\n"),
 }
 
