@@ -41,6 +41,7 @@ class Actions:
         if not isinstance(power_steps, int) or power_steps < 1:
             raise InputError(f"power_steps must be a whole number from 1 up, not {power_steps!r}")
         self._case = case
+        self._accepted: dict[object, list[list[bool]]] = {}
         shares = [step / power_steps for step in range(-power_steps, power_steps + 1)]
         offers = [*_device_offers(case, shares), *(_cap_offers(case, shares) if caps else ())]
         self.dials = tuple(Dial(name, (None, *commands)) for name, commands in offers)
@@ -58,13 +59,22 @@ class Actions:
     def masks(self, observation: Observation) -> Masks:
         """1 for each choice that, taken alone, would be neither refused nor pointless."""
         useful = _useful_switching(self._case, observation)
-
-        def allows(command: Command | None) -> bool:
-            if isinstance(command, OpenSwitch | CloseSwitch) and command not in useful:
-                return False
-            return command is None or not refusal(self._case, observation, command)
-
-        return tuple(np.fromiter(map(allows, dial.choices), np.int8) for dial in self.dials)
+        switches = len(self._case.network.switches)
+        switching = [
+            np.array([each is None or each in useful for each in dial.choices], np.int8)
+            for dial in self.dials[:switches]
+        ]
+        # Whether a set-point is accepted changes only when a device breaks down.
+        broken = observation.broken_sops, tuple(x.broken for x in observation.trucks.values())
+        if broken not in self._accepted:
+            self._accepted[broken] = [
+                [
+                    each is None or not refusal(self._case, observation, each)
+                    for each in dial.choices
+                ]
+                for dial in self.dials[switches:]
+            ]
+        return (*switching, *(np.array(each, np.int8) for each in self._accepted[broken]))
 
 
 _Offers = Iterator[tuple[str, Sequence[Command]]]

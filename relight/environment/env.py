@@ -14,7 +14,7 @@ from controllers.observation import Observation
 from relight.environment.actions import Actions, Dial, Masks
 from relight.environment.features import Arrays, Features
 from relight.inputs import resolve_scenario
-from scenarios.case import Scenario
+from scenarios.case import Case, Scenario
 from simulators.stepping import SteppingWorld
 
 Policy = Callable[[Arrays, Masks], ArrayLike]
@@ -46,6 +46,7 @@ class RestorationEnv(gymnasium.Env[Arrays, ArrayLike]):
         caps: bool = False,
     ) -> None:
         self.scenario = resolve_scenario(scenario, overrides, warn=True)
+        self._power_steps, self._caps = power_steps, caps
         self._actions = Actions(self.scenario.case, power_steps, caps)
         self._features = Features(self.scenario.case, SteppingWorld(self.scenario).observation)
         self._episode: SteppingWorld | None = None
@@ -91,7 +92,7 @@ class RestorationEnv(gymnasium.Env[Arrays, ArrayLike]):
 
     def as_controller(self, policy: Policy) -> Controller:
         """`policy(arrays, masks) -> action` as a controller for `run` and `compare`."""
-        return PolicyController(policy, self._actions, self._features)
+        return PolicyController(policy, self._power_steps, self._caps)
 
     @property
     def _world(self) -> SteppingWorld:
@@ -112,9 +113,14 @@ class RestorationEnv(gymnasium.Env[Arrays, ArrayLike]):
 class PolicyController(Controller):
     """An agent of the environment."""
 
-    def __init__(self, policy: Policy, actions: Actions, features: Features) -> None:
-        self._policy, self._actions, self._features = policy, actions, features
+    def __init__(self, policy: Policy, power_steps: int, caps: bool) -> None:
+        self._policy, self._power_steps, self._caps = policy, power_steps, caps
+
+    def reset(self, case: Case, seed: int) -> None:
+        self._case, self._actions = case, Actions(case, self._power_steps, self._caps)
+        self._features: Features | None = None
 
     def act(self, observation: Observation) -> list[Command]:
+        self._features = self._features or Features(self._case, observation)
         arrays = self._features.encode(observation)
         return self._actions.commands(self._policy(arrays, self._actions.masks(observation)))

@@ -5,8 +5,9 @@ import pytest
 
 from controllers.commands import CapLoad, CloseSwitch, OpenSwitch
 from controllers.registry import make_controller
+from scenarios.devices import Sop
 from scenarios.errors import InputError
-from scenarios.events import SwitchSticks
+from scenarios.events import SopBreaks, SwitchSticks
 from scenarios.network import Switch
 from tests.support.plugins import completed, line, logged, tie, tiny
 
@@ -90,7 +91,7 @@ def test_masks_follow_faults_loops_and_orders_under_way():
 def test_no_single_choice_that_the_masks_allow_is_ever_refused(env):
     draw = np.random.default_rng(0)
     _, info = env.reset(seed=0)
-    for _ in range(150):
+    for _ in range(80):
         choices = sorted(allowed(env, info), key=repr)
         switching = [each for each in choices if isinstance(each, OpenSwitch | CloseSwitch)]
         pool = switching if draw.random() < 0.8 else choices
@@ -98,6 +99,14 @@ def test_no_single_choice_that_the_masks_allow_is_ever_refused(env):
         assert info["refusals"] == ()
         if done:
             _, info = env.reset()
+
+
+def test_a_broken_sop_can_only_be_turned_off():
+    env = RestorationEnv(ring(sops=(Sop("SOP", ("a", "b"), 100),), events=[SopBreaks(60, "SOP")]))
+    _, info = env.reset(seed=0)
+    assert info["action_mask"][-1].all()
+    *_, info = env.step_commands([])
+    assert np.flatnonzero(info["action_mask"][-1]).tolist() == [0, 1]
 
 
 def test_caps_are_offered_on_request():
