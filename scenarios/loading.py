@@ -18,7 +18,7 @@ from scenarios.reading.fields import validated
 from scenarios.reading.limits import MAX_OUTAGE_DAYS, MAX_STEPS
 from scenarios.reading.networks import read_network, warn_of_unfed_load
 from scenarios.reading.overrides import with_overrides
-from scenarios.reading.problems import Problems, suggest
+from scenarios.reading.problems import Problems, listing, suggest
 from scenarios.reading.profile_times import Window
 from scenarios.reading.profiles import ProfileReader
 from scenarios.reading.radial import made_radial
@@ -188,9 +188,11 @@ def _at_nameplate(
     generators = tuple(
         replace(each, profile=each.profile or "generation") for each in network.generators
     )
-    if named := sorted(_profiles_used(spec, network) - {"load", "generation"}):
+    if named := sorted(_profiles_used(spec, None) - {"load", "generation"}):
         text = f"the profile '{named[0]}' is used, but there are none. Add 'profiles: FILE'."
         problems.error(spec.where, text)
+    elif in_network := sorted(_profiles_used(spec, network) - {"load", "generation"}):
+        problems.warn(f"The scenario has no profiles, so these are flat: {listing(in_network)}.")
     network = replace(network, loads=loads, generators=generators)
     flat = {name: np.ones(1) for name in sorted(_profiles_used(spec, network))}
     forecast = Forecast.certain(Profiles(np.zeros(1), flat))

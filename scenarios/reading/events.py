@@ -54,8 +54,8 @@ def read_events(
             elif isinstance(event, FaultRepaired):
                 if event.fault not in standing:
                     place = f"{event.fault.kind} '{event.fault.element}'"
-                    raise InputError(f"{place} has no fault to repair at {case.clock(time_s)}.")
-                standing.remove(event.fault)
+                    problems.warn(f"At {case.clock(time_s)}, {place} has no fault to repair.")
+                standing.discard(event.fault)
             if time_s >= case.duration_s:
                 problems.warn(f"The event at {case.clock(time_s)} comes after the outage's end.")
     return tuple(events)

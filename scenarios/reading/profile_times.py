@@ -13,7 +13,7 @@ from scenarios.reading.limits import MAX_TABLE_CELLS
 from scenarios.reading.problems import Problems
 from scenarios.reading.tables import Row
 from scenarios.reading.timestamps import COMMON_ZONES, instants_s, parse_timestamp, zone_named
-from scenarios.reading.values import DAY_S, clock_text, parse_clock
+from scenarios.reading.values import DAY_S, clock_text, parse_clock, parse_number
 
 Timed = list[tuple[float, Row]]
 """Rows with their seconds from the outage's start."""
@@ -51,10 +51,11 @@ def rows_in_outage(rows: Sequence[Row], window: Window, problems: Problems) -> T
 
 def row_clock_s(row: Row) -> float:
     """The time of day in the row's column `time`."""
-    text = row.text("time")
-    if re.fullmatch(r"0([.,]\d{3,}|[.,]\d)?", text):
-        return round(row.number("time") * DAY_S)  # A spreadsheet's time, shown as a number.
-    return parse_clock(text)
+    samples = (row, row.table.rows[0], row.table.rows[-1])
+    if all(re.fullmatch(r"0([.,]\d+)?|1", each.cells.get("time", "")) for each in samples):
+        # A spreadsheet's times, shown as the fractions of a day that they are.
+        return round(parse_number(row.text("time").replace(",", ".")) * DAY_S)
+    return parse_clock(row.text("time"))
 
 
 def _is_clock(row: Row) -> bool:

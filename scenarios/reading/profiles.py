@@ -17,7 +17,7 @@ from scenarios.reading.tables import Row, Table, column_key, read_table
 
 _COLUMNS = {
     "time": ("timestamp", "datetime", "clock", "time of day", "zeit", "uhrzeit"),
-    "date": ("day", "datum"),
+    "date": ("datum",),
     "time_s": (),
     "after_minutes": (),
     "scenario": ("outlook",),
@@ -61,7 +61,7 @@ class ProfileReader:
         if spec.file is None:
             return {spec.name or "expected": self._written_out(spec)}
         path = locate(self._folder, spec.file)
-        table = read_table(path, _COLUMNS, self._problems, spec.sheet)
+        table = read_table(path, _COLUMNS, self._problems, spec.sheet, unheaded="time")
         if not {"date", "time_s", "after_minutes"} & set(table.columns):
             table.require("time")
         groups = _by_outlook(table, spec.name or (path.stem if several else "expected"))
@@ -76,6 +76,9 @@ class ProfileReader:
     def _columns(self, table: Table) -> dict[str, str]:
         """The column of each profile in use. `pv` may also be headed `PV (pu)`."""
         offered = [column for column in table.columns if column and column not in _COLUMNS]
+        if not self._used:
+            text = "no load or generator has a profile. Add 'loads: [{buses: all, profile: NAME}]'."
+            self._problems.warn(f"{table.name} is not used: {text}")
         columns = {}
         for profile in sorted(self._used):
             spellings = (column_key(profile), column_key(profile) + "pu")

@@ -98,8 +98,13 @@ class Table:
             )
 
 
-def read_table(path: Path, known: Columns, problems: Problems, sheet: str | None = None) -> Table:
-    """The table whose header names most of the `known` columns. Titles above it are skipped."""
+def read_table(
+    path: Path, known: Columns, problems: Problems, sheet: str | None = None, unheaded: str = ""
+) -> Table:
+    """The table whose header names most of the `known` columns. Titles above it are skipped.
+
+    `unheaded` is the column that may stand first without a heading, as pandas saves an index.
+    """
     proper = {column_key(each): name for name, others in known.items() for each in (name, *others)}
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         readings = _sheet_readings(path, sheet)
@@ -110,8 +115,11 @@ def read_table(path: Path, known: Columns, problems: Problems, sheet: str | None
         head = list(islice(lines, _HEADER_WITHIN_LINES))
         for position, (_, cells) in enumerate(head):
             headings = [proper.get(column_key(cell), cell) for cell in cells]
-            score = (len(known.keys() & headings), sum(map(bool, map(column_key, cells))))
-            if score[0] and score > best_score:
+            named = len(known.keys() & headings)
+            if unheaded and not cells[0] and not named:
+                headings[0] = unheaded
+            score = (named, sum(any(map(str.isalpha, cell)) for cell in cells))
+            if known.keys() & headings and score > best_score:
                 body = chain(head[position + 1 :], lines)
                 best_score, best = score, (Table(name, headings, usual_mark), cells, body)
     if best is None:
@@ -154,10 +162,11 @@ def _holds_totals(row: Row) -> bool:
 
 
 def _settle_repeated_columns(table: Table, header: list[str]) -> None:
-    """Of `branch` and `name`, say, the proper spelling wins and the other is a column apart."""
+    """Of `branch`, `id` and `name`, the proper spelling wins, or else the first. The rest stay."""
     keys = [column_key(heading) for heading in header]
     for position, column in enumerate(table.columns):
-        if keys[position] != column_key(column) and column_key(column) in keys:
+        beaten = column_key(column) in keys or column in table.columns[:position]
+        if beaten and keys[position] != column_key(column):
             table.columns[position] = header[position]
     named = [column for column in table.columns if column]
     if repeated := sorted({column for column in named if named.count(column) > 1}):

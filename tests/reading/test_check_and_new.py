@@ -53,6 +53,9 @@ GRIDS = {
     "overloaded and sagging": {
         "branches_csv": BRANCHES.replace("open", "open,rating_a").replace("0.25,0.5,0", "6,6,0,40")
     },
+    "with profile names": {
+        "buses_csv": BUSES.replace("q_kvar", "q_kvar,profile").replace(",400\n", ",400,shop\n")
+    },
     "with odd names": {
         "buses_csv": BUSES.replace("\nc,", "\n\"c: {#1},\n'x'\","),
         "branches_csv": BRANCHES.replace(",c,", ",\"c: {#1},\n'x'\","),

@@ -72,6 +72,16 @@ def test_dates_as_spreadsheet_serial_numbers(tmp_path):
     assert course(tmp_path, table, "date: 2024-03-04, start: 10:00, end: 11:00") == {0: 0.5, 30: 1}
 
 
+def test_times_as_fractions_of_a_day(tmp_path):
+    table = table_of(["0", "0.125", "0.25", "0.375"])
+    assert course(tmp_path, table, "start: 05:00, end: 07:00") == {0: 0.01, 60: 0.02}
+
+
+def test_a_time_column_without_a_heading_as_pandas_saves_it(tmp_path):
+    table = "Measured,,\n,load,pv\n2024-02-01 10:00:00,0.5,0\n2024-02-01 10:30:00,1,0\n"
+    assert course(tmp_path, table) == {0: 0.5, 30: 1}
+
+
 def test_several_days_need_a_date(tmp_path):
     table = table_of(hourly(datetime(2024, 2, 1), 72))
     assert "Choose the day with 'date: 2024-02-01'" in refusal(course, tmp_path, table)

@@ -146,7 +146,7 @@ def test_problems_of_every_section_come_at_once(tmp_path):
         loads: [{buses: [x, y], profile: load}]
         roads: nowhere.csv
         sops: [{name: S, terminals: [b, z], rating_kva: 1}]
-        events: [{at: 10:30, repair: {branch: 1}}]
+        events: [{at: 10:30, switch_sticks: T9}]
         """
     text = refusal(study, tmp_path, wrong)
     for cause in (
@@ -156,7 +156,7 @@ def test_problems_of_every_section_come_at_once(tmp_path):
         "line 5: there is no bus 'y'",
         "nowhere.csv does not exist",
         "line 7: there is no bus 'z'",
-        "line 8: branch '1' has no fault to repair",
+        "line 8: there is no switch 'T9'",
     ):
         assert cause in text
 
@@ -194,6 +194,19 @@ def test_wrong_scenarios(tmp_path, text, cause):
 def test_yaml_as_pasted_or_typed(tmp_path, space):
     text = f"costs:\n{space}Energy-per-kWh:\xa00,5\n"
     assert study(tmp_path, head=STUDY + text).case.costs.energy_per_kwh == 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("events: [{at: 10:30, repair: {branch: 1}}]", "branch '1' has no fault to repair"),
+        ("events: [{at: 09:00, fault: {bus: d}}]", "09:00+1d comes after the outage's end"),
+        ("profiles: day.csv", "day.csv is not used"),
+    ],
+)
+def test_what_has_no_effect_is_warned_of(tmp_path, text, warning):
+    (found,) = study(tmp_path, text, day_csv="time,load\n10:00,1\n").warnings
+    assert warning in found
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):

@@ -100,6 +100,11 @@ def test_wrong_or_ambiguous_tables(tmp_path, buses, cause):
     assert cause in refusal(network_of, tmp_path, buses_csv=buses)
 
 
+def test_of_two_columns_that_could_name_a_bus_the_first_does(tmp_path):
+    buses = BUSES.replace("bus,", "ID,").replace("q_kvar", "q_kvar,Name")
+    assert network_of(tmp_path / "a", buses_csv=buses) == network_of(tmp_path / "b")
+
+
 def test_substation_ratings_are_said_to_be_unmodelled(tmp_path):
     write_study(tmp_path, buses_csv=BUSES.replace("q_kvar", "q_kvar,rating_kva"))
     assert "substation ratings are not modelled" in load_network(tmp_path)[1][0]
