@@ -11,7 +11,7 @@ from solvers.areas import Area
 from solvers.arrays import Floats
 from solvers.backends.cone import ConeProgram
 from solvers.configurations import Family
-from solvers.decomposition.pricing import IMBALANCE_PRICE, OBJECTIVE_SCALE
+from solvers.decomposition.relaxation import IMBALANCE_PRICE, OBJECTIVE_SCALE
 from solvers.effort import in_parallel
 from solvers.fleet import Legs
 from solvers.formulation.customers import Levels

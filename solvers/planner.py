@@ -20,6 +20,9 @@ from solvers.settings import PlanSettings
 from solvers.situation import Situation
 from solvers.whole_model import solve_whole_model
 
+_SHARE_OF_TIME_FOR_SEARCH = 0.95
+"""The rest of a time limit is left for the exact dispatch."""
+
 
 def plan_restoration(
     case: Case,
@@ -35,7 +38,7 @@ def plan_restoration(
     A deadline cuts the search short like a time limit, but does not invite it to use the time.
     """
     limits_s = [each for each in (settings.time_limit_s, deadline_s) if each is not None]
-    effort = Effort(min(limits_s, default=None))
+    effort = Effort(_SHARE_OF_TIME_FOR_SEARCH * min(limits_s) if limits_s else None)
     grid = Grid(case, situation or Situation.at_outset(case))
     problem = Problem.to_the_end(grid, forecast, settings.stages)
     if settings.solver == "auto":

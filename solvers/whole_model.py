@@ -70,7 +70,7 @@ def _add_operation(
         levels, area = horizon.levels[outlook, interval], Area.whole(grid, topology)
         supply = batteries.supply[interval * links : (interval + 1) * links]
         snapshot = add_snapshot(program, grid, topology, area, Levels.exactly(levels), supply)
-        usd_per_h = snapshot.usd_per_h + dark_usd_per_h(grid, topology) @ levels
+        usd_per_h = snapshot.usd_per_h + dark_usd_per_h(grid, topology.may_live) @ levels
         costs_usd.append(horizon.hours[interval] * usd_per_h)
     return Affine.join(costs_usd).sum()
 

@@ -11,13 +11,14 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.configurations import Family, grow, tighten
 from solvers.decomposition.benders import sample
-from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.master import Master, Proposal
+from solvers.decomposition.relaxation import Price
 from solvers.problem import Schedule
 
 _ROUNDS = 4
 _LEAST_PROGRESS = 0.3
+_NODES_PER_RESTART = 50
 _TRIED_DECISIONS = 3
 _TRIED_NEW_DECISIONS = 12
 
@@ -147,9 +148,9 @@ class Tree:
     def _split_decision(self, node: Node, supply: Floats) -> Iterator[Node]:
         points = self._dearest_points(node, supply)
         prices = self._pricer.price(list(zip(node.families, points, strict=True)))
-        self._try_rounding(node, [price.decisions for price in prices])
+        self._try_rounding(node, prices)
         doubts = {
-            (stage, decision): min(price.decisions[decision], 1 - price.decisions[decision])
+            (stage, decision): _doubt(price, decision)
             for stage, (family, price) in enumerate(zip(node.families, prices, strict=True))
             for decision in np.flatnonzero(family.undecided).tolist()
         }
@@ -194,23 +195,22 @@ class Tree:
             score *= 1.0 if math.isnan(gain) else min(max(gain, 1e-6), 1.0)
         return score
 
-    def _try_rounding(self, node: Node, relaxed: list[Floats]) -> None:
+    def _try_rounding(self, node: Node, prices: list[Price]) -> None:
         """The relaxation may point at a plan that local search could not reach."""
-        problem, best, stages = self._problem, self._incumbent.best, []
-        closed = problem.grid.gates.closed
-        for family, preference in zip(node.families, relaxed, strict=True):
-            preference = preference.round(6)
-            preference[problem.grid.rooted] = -1.0
-            stages.append(grow(problem.grid, family, preference, closed))
-            closed = stages[-1][problem.grid.closed]
+        grid, stages = self._problem.grid, []
+        closed = grid.gates.closed
+        for family, price in zip(node.families, prices, strict=True):
+            preference = np.zeros(grid.decision_count)
+            preference += 0.0 if price.reliance is None else price.reliance
+            preference[grid.rooted] = -1.0
+            stages.append(grow(grid, family, preference, closed))
+            closed = stages[-1][grid.closed]
         rounded = Schedule(node.earliest, tuple(stages))
-        if best is not None and best[0].starts == rounded.starts:
-            exchange = Exchange(problem, self._pricer, rounded.starts, best[1].proposal.supply)
-            rounded = exchange.best_stages(best[0], rounded)
-        before_usd = self._incumbent.cost_usd
-        self._incumbent.offer(rounded)
-        if self._incumbent.cost_usd < before_usd * (1 - self._gap / 4):
-            self._incumbent.improve()
+        self._incumbent.borrow_from(rounded, search=self.nodes % _NODES_PER_RESTART == 0)
+
+
+def _doubt(price: Price, decision: int) -> float:
+    return 0.0 if price.decisions is None else 0.5 - abs(0.5 - float(price.decisions[decision]))
 
 
 def _split_times(node: Node) -> Iterator[Node]:

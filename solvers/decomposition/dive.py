@@ -4,34 +4,32 @@ import math
 
 import numpy as np
 
-from solvers.areas import Area
 from solvers.arrays import Bools, Floats
-from solvers.backends.cone import ConeProgram
 from solvers.configurations import Family, grow, tighten
-from solvers.decomposition.pricing import OBJECTIVE_SCALE, add_lenient_snapshot
+from solvers.decomposition.relaxation import Relaxation
 from solvers.decomposition.summary_points import summary_points
 from solvers.effort import Effort
-from solvers.errors import SolverError
-from solvers.formulation.customers import Levels
-from solvers.formulation.stages import switching_usd
-from solvers.formulation.topology import add_topology
 from solvers.grid import Grid
-from solvers.modelling.affine import Affine
-from solvers.modelling.program import Program
 from solvers.problem import Problem, Schedule
 
 _SHARE_RULED_OUT = 0.4
 
 
 def first_starts(problem: Problem) -> tuple[int, ...]:
-    """Stages start when slow switches become available. Spare ones halve the longest stage."""
+    """Stages start when slow switches become available, the slowest having first claim."""
     later = problem.natural_starts[1:]
-    starts = [0, *later[max(len(later) - problem.stages + 1, 0) :]]
-    while len(starts) < problem.stages:
-        lengths = np.diff([*starts, len(problem.horizon)])
-        longest = int(lengths.argmax())
-        starts.insert(longest + 1, starts[longest] + int(lengths[longest]) // 2)
-    return tuple(starts)
+    return (0, *later[max(len(later) - problem.stages + 1, 0) :])
+
+
+def with_spare_stages(problem: Problem, schedule: Schedule) -> Schedule:
+    """Halve the longest stage until all the stages allowed are there for the search to use."""
+    while len(schedule.starts) < problem.stages:
+        spans = schedule.spans(len(problem.horizon))
+        stage = int(np.argmax([len(span) for span in spans]))
+        middle = spans[stage][len(spans[stage]) // 2]
+        decisions = (*schedule.decisions[: stage + 1], *schedule.decisions[stage:])
+        schedule = Schedule(tuple(sorted((*schedule.starts, middle))), decisions)
+    return schedule
 
 
 def first_supply(problem: Problem, starts: tuple[int, ...]) -> Floats:
@@ -70,37 +68,20 @@ def _round(
     """Rule out the least used of the decisions that the best tree leaves out, and solve again."""
     preference = np.zeros(grid.decision_count)
     preference[grid.closed] = closed
-    family = tighten(grid, family) or family
+    family, levels = tighten(grid, family) or family, point[: len(grid.profiles)]
     while not effort.out_of_time:
-        relaxed = _relax(grid, family, closed, point, hours, effort)
-        if relaxed is None:
+        relaxation = Relaxation(grid, family, (levels, levels))
+        relaxation.count_switching(closed, hours)
+        effort.work += relaxation.work
+        reliance = relaxation.price(point).reliance
+        if reliance is None:
             break
-        preference = relaxed
+        preference = reliance
         unused = np.flatnonzero(family.undecided & ~grow(grid, family, preference, closed))
-        doubtful = unused[preference[unused] > 1e-3]
+        doubtful = unused[preference[unused] > 1e-4]
         if len(doubtful) <= 1:
             break
         weakest = doubtful[np.argsort(preference[doubtful], kind="stable")]
         kept = weakest[math.ceil(_SHARE_RULED_OUT * len(weakest)) :]
         family = tighten(grid, family.fixed(np.setdiff1d(unused, kept), False)) or family
     return grow(grid, family, preference, closed)
-
-
-def _relax(
-    grid: Grid, family: Family, closed: Bools, point: Floats, hours: float, effort: Effort
-) -> Floats | None:
-    program = Program()
-    topology = add_topology(program, grid, family)
-    levels, supply = np.split(point, [len(grid.profiles)])
-    area = Area.whole(grid, topology)
-    _, objective = add_lenient_snapshot(
-        program, grid, topology, area, Levels.exactly(levels), Affine.of(supply)
-    )
-    switching = switching_usd(grid, closed, topology.decisions[grid.closed])
-    objective += switching * (OBJECTIVE_SCALE / grid.dearest_usd_per_h / hours)
-    effort.work += 2 * area.buses.sum()
-    try:
-        found = ConeProgram(program).solve(objective)
-    except SolverError:
-        return None
-    return topology.decisions.value(found.values).round(6) if found.feasible else None

@@ -43,7 +43,8 @@ class Exchange:
         for stage, decisions in enumerate(other.decisions):
             candidate = schedule.with_stage(stage, decisions)
             if (
-                self._problem.is_timely(candidate)
+                candidate.key != schedule.key
+                and self._problem.is_timely(candidate)
                 and self._is_promising(schedule, stage, candidate)
                 and self._is_better(schedule, candidate)
             ):
@@ -126,7 +127,6 @@ def _moves_along(
 ) -> list[list[Move]]:
     """The moves that flip a decision, as a list for each side of the loop that it would close."""
     decisions, is_gate = schedule.decisions[stage], decision < grid.closed.stop
-    forest = spread(grid, Family.only(decisions))
     if is_gate:
         ends = [grid.gates.start[decision], grid.gates.end[decision]]
     else:
@@ -134,6 +134,7 @@ def _moves_along(
     if decisions[decision]:
         worth_undoing = is_gate and not grid.gates.closed[decision]
         return [[(decision,)]] if worth_undoing else []
+    forest = spread(grid, Family.only(decisions))
     if any(forest.feed[region] == DARK for region in ends):
         return [[(decision,)]]
     paths = [_path_to_source(grid, forest, region) for region in ends]

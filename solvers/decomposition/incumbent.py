@@ -47,6 +47,21 @@ class Incumbent:
         self._keep(schedule, routing, switching_usd)
         return bound_usd + switching_usd
 
+    def borrow_from(self, other: Schedule, *, search: bool) -> None:
+        """Take over those of another schedule's stages that look better, after a search if asked."""
+        before_usd = self.cost_usd
+        if self.best is not None:
+            own = Schedule(other.starts, self.best[0].decisions)
+            exchange = Exchange(self.problem, self.pricer, own.starts, self.best[1].proposal.supply)
+            other = exchange.improve(other) if search else other
+            if self.problem.is_timely(own):
+                other = exchange.best_stages(own, other)
+                if other is own:
+                    return
+        self.offer(other)
+        if self.cost_usd < before_usd * (1 - _TOLERANCE):
+            self.improve()
+
     def improve(self) -> None:
         """Alternate between the stages' configurations and what is tied to the trucks and times."""
         while self.best is not None and not self.pricer.effort.spent:

@@ -3,7 +3,7 @@
 import math
 
 from solvers.decomposition.branching import Tree
-from solvers.decomposition.dive import dive, first_starts, first_supply
+from solvers.decomposition.dive import dive, first_starts, first_supply, with_spare_stages
 from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.pricing import Pricer
@@ -16,12 +16,12 @@ PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
 """A controller has no use for the bound, only for the better plans that branching may find."""
 
-_DEFAULT_GAP = 0.005
+_DEFAULT_GAP = 0.01
 _SMALLEST_GAP = 1e-5
 _SMALL_NETWORK_BUSES = 60
 """Heuristics may work in proportion to the buses, but never less than for this many."""
 _EXCHANGE_SOLVES = 150
-_IMPROVEMENT_SOLVES = 150
+_IMPROVEMENT_SOLVES = 100
 
 
 def search(problem: Problem, settings: PlanSettings, effort: Effort, proof_work: float) -> Answer:
@@ -29,10 +29,10 @@ def search(problem: Problem, settings: PlanSettings, effort: Effort, proof_work:
     pricer = Pricer(problem.grid, problem.horizon.levels, effort)
     incumbent = Incumbent(problem, pricer)
     incumbent.offer(first_schedule(problem, pricer))
-    effort.allow(_work(problem, _IMPROVEMENT_SOLVES))
+    open_ended = settings.gap is not None or settings.time_limit_s is not None
+    effort.allow(math.inf if open_ended else _work(problem, _IMPROVEMENT_SOLVES))
     incumbent.improve()
 
-    open_ended = settings.gap is not None or settings.time_limit_s is not None
     tree = Tree(incumbent, max(settings.gap or 0.0, _SMALLEST_GAP) if open_ended else _DEFAULT_GAP)
     effort.allow(math.inf if open_ended else proof_work)
     while not tree.finished and not effort.spent:
@@ -49,7 +49,7 @@ def first_schedule(problem: Problem, pricer: Pricer) -> Schedule:
     supply = first_supply(problem, starts)
     rounded = dive(problem, starts, supply, pricer.effort)
     pricer.effort.allow(_work(problem, _EXCHANGE_SOLVES))
-    return Exchange(problem, pricer, starts, supply).improve(rounded)
+    return with_spare_stages(problem, Exchange(problem, pricer, starts, supply).improve(rounded))
 
 
 def _work(problem: Problem, solves: int) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.areas import Area
+from solvers.arrays import Bools, Floats
 from solvers.formulation.customers import Curtailed, Levels, add_generators, add_loads
 from solvers.formulation.power_flow import (
     Draws,
@@ -65,10 +66,11 @@ def unserved_usd_per_h(grid: Grid, loads: Curtailed) -> Affine:
     return (grid.shedding_usd_per_h[loads.index] * loads.cut).sum()
 
 
-def dark_usd_per_h(grid: Grid, topology: Topology) -> np.ndarray:
+def dark_usd_per_h(grid: Grid, may_live: Bools) -> Floats:
     """(9b) for the loads that cannot be energised, as a price on each profile's level."""
-    dark = ~topology.may_live[grid.region[grid.loads.bus]]
-    return np.bincount(grid.loads.profile, dark * grid.shedding_usd_per_h, len(grid.profiles))
+    dark = ~may_live[grid.region[grid.loads.bus]]
+    usd_per_h = dark * grid.shedding_usd_per_h
+    return np.bincount(grid.loads.profile, usd_per_h, len(grid.profiles)).astype(float)
 
 
 def loss_usd_per_h(grid: Grid, branches: list[Draws], converters: Converters) -> Affine:

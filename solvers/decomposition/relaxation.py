@@ -1,0 +1,107 @@
+"""One snapshot of a family of configurations, as a cone program that is solved at many points.
+
+A point is a vector of profile levels followed by the trucks' supply to each DC link. The cost per
+hour is convex in the point, so the duals of one solve give a cut that holds at every point.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.areas import Area
+from solvers.arrays import Bools, Floats
+from solvers.backends.cone import ConeProgram
+from solvers.configurations import Family
+from solvers.errors import SolverError
+from solvers.formulation.customers import Levels
+from solvers.formulation.snapshot import add_snapshot
+from solvers.formulation.stages import switching_usd
+from solvers.formulation.topology import Topology, add_topology
+from solvers.grid import Grid
+from solvers.modelling.program import Program
+
+IMBALANCE_PRICE = 10.0
+"""For power that a DC link lacks or cannot take, in multiples of the dearest load's price."""
+OBJECTIVE_SCALE = 10.0
+"""What 1 pu of the dearest load weighs in a cone program's objective."""
+
+_WORK_PER_SOLVE = 5.0
+_COLUMNS_PER_BUS = 5.0
+
+
+@dataclass(frozen=True)
+class Price:
+    usd_per_h: float
+    """Infinite where no dispatch was found."""
+    cut: Floats
+    """Intercept, then slopes."""
+    decisions: Floats | None = None
+    """Between 0 and 1. Given only for a family with open decisions."""
+    reliance: Floats | None = None
+    """How much the solution relies on each decision."""
+
+
+class Relaxation:
+    """Any supply is feasible here: a DC link's imbalance is allowed, at a price."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        family: Family,
+        level_range: tuple[Floats, Floats],
+        area: Area | None = None,
+    ) -> None:
+        """An area can be given only for a single configuration."""
+        self._grid, self._highest, program = grid, level_range[1], Program()
+        levels = Levels(program.parameters(len(grid.profiles)), *level_range)
+        supply = program.parameters(len(grid.links))
+        topology = (
+            Topology.known(grid, family.lower) if area else add_topology(program, grid, family)
+        )
+        area = area or Area.whole(grid, topology)
+        lack, excess = (program.variables(int(area.links.sum()), lower=0) for _ in range(2))
+        balanced = supply.replaced(area.links, supply[area.links] + lack - excess)
+        self._snapshot = add_snapshot(program, grid, topology, area, levels, balanced)
+        self._decisions = topology.decisions
+        self._is_single = not family.undecided.any()
+        imbalance_usd_per_h = IMBALANCE_PRICE * grid.dearest_usd_per_h * (lack + excess).sum()
+        self._usd_per_h = self._snapshot.usd_per_h + imbalance_usd_per_h
+        self._cones = ConeProgram(program)
+        self.work = _WORK_PER_SOLVE + program.width / _COLUMNS_PER_BUS
+
+    def count_switching(self, closed_before: Bools, hours: float) -> None:
+        """Spread the cost of switching from a known state over a stage."""
+        closed = self._decisions[self._grid.closed]
+        self._usd_per_h += switching_usd(self._grid, closed_before, closed) / hours
+
+    def price(self, point: Floats) -> Price:
+        grid, unit_usd_per_h = self._grid, self._grid.dearest_usd_per_h / OBJECTIVE_SCALE
+        try:
+            found = self._cones.solve(self._usd_per_h / unit_usd_per_h, point)
+        except SolverError:
+            return Price(np.inf, np.zeros(1 + len(point)))
+        cut = np.append(found.intercept, found.slopes)
+        height = float(found.intercept + found.slopes @ point)
+        if not found.feasible:
+            # A certificate is a cut at any scale. This one makes the point dearer than a blackout.
+            blackout_usd_per_h = grid.shedding_usd_per_h @ self._highest[grid.loads.profile]
+            scale = IMBALANCE_PRICE * (blackout_usd_per_h + grid.dearest_usd_per_h) / height
+            return Price(np.inf, scale * cut)
+        relaxed = () if self._is_single else self._read(found.values)
+        return Price(unit_usd_per_h * height, unit_usd_per_h * cut, *relaxed)
+
+    def _read(self, values: Floats) -> tuple[Floats, Floats]:
+        """The relaxed decisions, and the reliance on each, which is mostly the power it carries.
+
+        The relaxed values alone mislead on long feeders, where a half-open gate serves the
+        relaxation as a voltage regulator.
+        """
+        grid, flows, converters = self._grid, self._snapshot.flows, self._snapshot.converters
+        relaxed = self._decisions.value(values)
+        by_branch, by_terminal = np.zeros(len(grid.branches.start)), np.zeros(len(grid.terminals))
+        by_branch[flows.branch] = np.hypot(flows.p.value(values), flows.q.value(values))
+        by_terminal[converters.index] = converters.apparent.value(values)
+        carried = np.zeros(grid.decision_count)
+        carried[grid.closed] = by_branch[grid.gates.branch]
+        carried[grid.forming] = by_terminal * relaxed[grid.forming]
+        return relaxed, (carried + 1e-3 * relaxed).round(6)
