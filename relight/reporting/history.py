@@ -1,6 +1,5 @@
 """A run's tables as arrays with a row for each recorded instant, which every view reads."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -29,12 +28,11 @@ class History:
         self.case = case = scenario.case
         self.network = network = case.network
         self.events = tables.events
-        instants = tables.buses.drop_duplicates("time_s").sort_values("time_s")
-        self.times_s: Floats = instants["time_s"].to_numpy(float)
-        self.durations_s: Floats = instants["duration_s"].to_numpy(float)
         self.terminal_names = [terminal_name(*terminal) for terminal in case.terminals]
 
-        buses = self._reader(tables.buses, ["bus"], [(name,) for name in network.bus_index])
+        buses = _Columns("buses", tables.buses, {"bus": list(network.bus_index)})
+        self.times_s: Floats = buses("time_s")[:, 0]
+        self.durations_s: Floats = buses("duration_s")[:, 0]
         self.energized: Flags = buses("energized", bool)
         self.lost_buses: Flags = buses("lost", bool)
         self.source = buses("source", object)
@@ -43,18 +41,20 @@ class History:
         self.served_kw = buses("served_kw")
         self.generation_kw = buses("generation_kw")
 
-        names = [(name,) for name in network.branch_index]
-        branches = self._reader(tables.branches, ["branch"], names)
+        names = {"branch": list(network.branch_index)}
+        branches = _Columns("branches", tables.branches, names, len(self))
         self.closed: Flags = branches("closed", bool)
         self.lost_branches: Flags = branches("lost", bool)
         self.current_a = branches("current_a")
 
-        terminals = self._reader(tables.sops, ["sop", "bus"], case.terminals)
+        names = {"sop": [x for x, _ in case.terminals], "bus": [x for _, x in case.terminals]}
+        terminals = _Columns("sops", tables.sops, names, len(self))
         self.terminal_mode = terminals("mode", object)
         self.terminal_kw = terminals("p_kw")
         self.terminal_kvar = terminals("q_kvar")
 
-        trucks = self._reader(tables.trucks, ["truck"], [(each.name,) for each in case.trucks])
+        names = {"truck": [truck.name for truck in case.trucks]}
+        trucks = _Columns("trucks", tables.trucks, names, len(self))
         self.docked_at = trucks("docked_at", object)
         self.destination = trucks("destination", object)
         self.truck_kw = trucks("p_kw")
@@ -156,23 +156,42 @@ class History:
     def stuck_switches(self, step: int) -> frozenset[str]:
         return frozenset(event.switch for event in self.happened(SwitchSticks, step))
 
-    def _reader(self, table: pd.DataFrame, keys: list[str], elements: Sequence[tuple]) -> Any:
-        """A function that gives a column as an array, in whatever order the rows are stored."""
-        place = {element: number for number, element in enumerate(elements)}
-        named = zip(*(table[key].tolist() for key in keys), strict=True)
+
+class _Columns:
+    """Gives a table's columns as arrays of instants by elements, in whatever order its rows are."""
+
+    def __init__(
+        self,
+        name: str,
+        table: pd.DataFrame,
+        keys: dict[str, list[str]],
+        instants: int | None = None,
+    ) -> None:
+        """`keys` holds each naming column's values for the elements, in the order wanted."""
+        self._name, self._table = name, table
+        place = {element: at for at, element in enumerate(zip(*keys.values(), strict=True))}
+        named = zip(*(self._values(key, object) for key in keys), strict=True)
         columns = np.array([place.get(element, -1) for element in named], dtype=int)
-        if len(table) != len(self) * len(elements) or (columns < 0).any():
-            raise InputError(
-                f"The table with a row for each {keys[0]} and time does not match the scenario "
-                "stored with it. If either was edited, restore it or run the study again."
-            )
-        order = np.lexsort((columns, table["time_s"].to_numpy(float)))
+        times_s = self._values("time_s", float)
+        self._shape = (len(np.unique(times_s)) if instants is None else instants, len(place))
+        self._order = np.lexsort((columns, times_s))
+        if not np.array_equal(columns[self._order], np.tile(range(len(place)), self._shape[0])):
+            raise self._error("does not have one row for each element of the scenario at each time")
 
-        def read(column: str, dtype: type = float) -> NDArray[Any]:
-            values = table[column].to_numpy(dtype)[order].reshape(len(self), len(elements))
-            return np.where(pd.isna(values), np.array(None), values) if dtype is object else values
+    def __call__(self, column: str, dtype: type = float) -> NDArray[Any]:
+        values = self._values(column, dtype)[self._order].reshape(self._shape)
+        return np.where(pd.isna(values), np.array(None), values) if dtype is object else values
 
-        return read
+    def _values(self, column: str, dtype: type) -> NDArray[Any]:
+        try:
+            return self._table[column].to_numpy(dtype)
+        except (KeyError, ValueError):
+            raise self._error(f"has no usable column {column}") from None
+
+    def _error(self, problem: str) -> InputError:
+        return InputError(
+            f"{self._name}.csv {problem}. If the folder was edited, restore it or run the study again."
+        )
 
 
 def share(part: Floats, whole: Floats) -> Floats:

@@ -17,6 +17,7 @@ from relight.reporting.film import Studio
 from relight.reporting.history import History
 from relight.reporting.pages.html import document
 from relight.reporting.pages.parts import Page, Player
+from relight.reporting.story import ROUTINE
 from relight.reporting.wording import duration
 from scenarios.case import Scenario
 from scenarios.errors import InputError
@@ -55,7 +56,11 @@ class LiveView:
         threading.Thread(target=self._server.serve_forever, args=(0.1,), daemon=True).start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        case, last = self._scenario.case, self._latest
+        if error_type is None and last and last.time_s + case.interval_s >= case.duration_s:
+            # No frame marks the end of the outage: the last one holds until then.
+            self._latest = replace(last, time_s=case.duration_s, events=(), is_tick=True)
         self._has_ended = True
         try:
             if time.monotonic() - self._asked_at < FAREWELL_S:
@@ -101,7 +106,13 @@ class LiveView:
 
     def _film(self, recorded: list[Frame], shown: list[Frame]) -> dict[str, Any]:
         tables = tabulate(self._scenario.case, shown, shown[-1].time_s)
-        events = event_table(event for frame in recorded for event in frame.events)
+        switches = self._scenario.case.network.switch_by_name
+        events = event_table(
+            event
+            for frame in recorded
+            for event in frame.events
+            if event.kind not in ROUTINE or event.element in switches  # Set-points are many.
+        )
         sources = dict.fromkeys(chain.from_iterable(frame.grid.sources for frame in recorded))
         history = History(self._scenario, replace(tables, events=events))
         return self._studio.film(history, [name for name in sources if name is not None])

@@ -109,5 +109,5 @@ def test_the_live_view(browser, monkeypatch):
                 view.on_frame(frame)
             elsewhere.submit(running.close)  # It waits for the page, which this thread drives.
             expect(part(page, "status")).to_have_text("Ended")
-            expect(part(page, "clock")).to_have_text("10:45:00")
+            expect(part(page, "clock")).to_have_text("11:00:00")
             assert_the_slider_moves_the_tie_and_the_truck(page)

@@ -71,5 +71,7 @@ def test_rows_may_come_in_any_order_but_none_may_be_missing():
     tables = run(study, script).tables
     shuffled = replace(tables, buses=tables.buses.sample(frac=1, random_state=0))
     assert (History(study, shuffled).served_kw == History(study, tables).served_kw).all()
-    with pytest.raises(InputError, match="each branch and time does not match the scenario"):
+    with pytest.raises(InputError, match=r"branches\.csv does not have one row for each"):
         History(study, replace(tables, branches=tables.branches[1:]))
+    with pytest.raises(InputError, match=r"buses\.csv has no usable column vm_pu"):
+        History(study, replace(tables, buses=tables.buses.drop(columns="vm_pu")))

@@ -37,7 +37,7 @@ def test_a_batch_is_ranked_and_its_failures_are_listed(comparison):
     page = page_in(comparison.folder)
     assert "$tie$ costs $6,249 less than none" in page.text
     assert [row[0] for row in page.rows if row][:3] == ["$tie$", "none", "broken"]
-    assert ["broken", "0", "L0", "ValueError: <no> way"] in page.rows
+    assert ["broken", "0", "branch L0", "ValueError: <no> way"] in page.rows
     assert page.figures == ["cost", "differences", "restoration", "solve-times", "faults"]
     assert "$6,249" in Html(comparison._repr_html_()).text
 

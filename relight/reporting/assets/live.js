@@ -1,6 +1,6 @@
 // A running study: ask for new frames, and follow them unless the viewer has gone back in time.
 
-const POLL_MS = 400;
+const POLL_MS = 500;
 
 async function follow(seen = 0) {
   const status = player.part("status");

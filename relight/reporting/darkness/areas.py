@@ -63,7 +63,7 @@ def _areas(history: History) -> list[DarkArea]:
     graph.remove_edges_from(
         list(graph.edges([each.bus for each in network.substations], keys=True))
     )
-    demand_kwh = history.durations_s / 3600 @ history.demand_kw
+    demand_kwh = history.durations_s / 3600 @ history.demand_kw.clip(min=0)
     index = network.bus_index
     return [
         DarkArea(sorted(part, key=index.__getitem__), sum(demand_kwh[index[bus]] for bus in part))

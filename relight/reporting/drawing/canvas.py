@@ -86,7 +86,7 @@ class Canvas:
         slack = np.array([gap, gap]) * 0.15
         offsets = [
             np.array(way) * (reach + further - slack * all(way))
-            for further in (0, 6)
+            for further in (0, 3.5, 7)
             for way in DIRECTIONS
         ]
         places = anchor + self.scale * np.array(offsets)

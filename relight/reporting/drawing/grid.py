@@ -77,8 +77,10 @@ def draw_grid(case: Case) -> GridDiagram:
     scale = _symbol_scale(buses)
     canvas = Canvas(WIDTH, page_height(buses), scale)
     at = dict(zip(network.bus_index, buses, strict=True))
-    for point in buses:
-        canvas.stamp(point, 14, 14)
+    ringed = {*(each.bus for each in network.generators), *(bus for _, bus in case.terminals)}
+    for bus, point in at.items():
+        size = 20 if bus in ringed else 14
+        canvas.stamp(point, size, size)
     branches = _route_branches(network, at, tidy, canvas)
     busbars = {each.bus: _busbar(each.bus, at, tidy, canvas) for each in network.substations}
     switches = [
