@@ -15,7 +15,7 @@ import numpy as np
 from scenarios.errors import InputError
 
 FORMAT = 1
-_LIBRARIES = ("relight", "mosaik", "pandapower", "simpy", "ortools", "highspy", "clarabel", "numpy")
+_LIBRARIES = ("relight", "mosaik", "pandapower", "simpy", "ortools", "clarabel", "numpy")
 
 
 def write_document(path: str | Path, content: Mapping[str, object]) -> None:
