@@ -9,7 +9,7 @@ from simulators import tolerances
 from simulators.grid.forest import Complexes
 from simulators.grid.plant import Plant, Solution
 from simulators.grid.sections import BASE_KVA
-from simulators.state import Indices, terminal_name
+from simulators.state import Flags, Indices, terminal_name
 
 Kind = Literal["low", "high", "branch", "terminal", "deficit", "surplus"]
 
@@ -99,6 +99,15 @@ class Limits:
         violated = np.flatnonzero(excess > 1).tolist()
         return max(violated, key=lambda limit: (self._tier(limit), excess[limit]))
 
+    def on_feeder_of(self, limit: int) -> Flags:
+        """The set-points that share any impedance with the bus of a voltage limit."""
+        kind, element = self._identify(limit)
+        circuit, buses = self._plant.circuit, self._plant.devices.bus
+        if kind not in ("low", "high"):
+            return np.zeros(len(buses), dtype=bool)
+        shares = np.abs(circuit.forest.sum_shared(element, circuit.feeder_pu)[buses]) > 1e-12
+        return shares & (self._plant.devices.unit_kva != 0)
+
     def _identify(self, limit: int) -> tuple[Kind, int]:
         return _KINDS[self._kind[limit]], int(self._element[limit])
 
@@ -181,7 +190,10 @@ class Limits:
         slopes[:, devices.parts.terminal_kw] += at_terminals.real
         slopes[:, devices.parts.terminal_kvar] += at_terminals.imag
         slopes[:, devices.parts.trucks] = at_trucks
-        return slopes
+        # Sums along the tree leave rounding errors where there is no effect at all.
+        return slopes * (
+            np.abs(slopes) > 1e-9 * np.abs(slopes).max(axis=1, keepdims=True, initial=0)
+        )
 
 
 def direction(values: Complexes) -> Complexes:

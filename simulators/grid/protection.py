@@ -12,12 +12,13 @@ from scenarios.profiles import Floats
 from simulators.grid.cuts import CURTAIL, CUTBACK, SHED, least_cuts
 from simulators.grid.limits import Limits, direction
 from simulators.grid.plant import Plant, Solution
-from simulators.state import Intervention
+from simulators.state import Flags, Intervention
 
 _PRECISION = 0.02
 """How near to a limit the cuts bring its value, in tolerances."""
-_MARGINS = [0.0] * 20 + [2.0**power for power in range(-2, 14)]
+_MARGINS = [0.0] * 16 + [0.25, 1.0, 4.0, 16.0]
 """How many tolerances inside the limits each round aims. Few cases need more than five rounds."""
+_HALVINGS = 18
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,10 @@ class Protection:
                 break
         if self._are_limits_kept:
             return self._solution
+        self._add_rows()
         limit = self._limits.most_remote(self._excess)
+        if any(map(self._cut_by_rank, self._suspects())):
+            return self._solution
         trip = Intervention("trip", *self._limits.describe(limit))
         return Trip(*self._limits.culprit(limit), trip)
 
@@ -119,6 +123,36 @@ class Protection:
         excess = self._excess[watched]
         is_tight = (excess[binding] > -_PRECISION).all() and excess.max() < _PRECISION
         return bool(is_tight and self._are_limits_kept)
+
+    def _suspects(self) -> list[Flags]:
+        """Widening circles of set-points that may be behind the violations."""
+        violated = self._excess[[row.limit for row in self._rows]] > 1
+        relief = np.array([row.relief for row in self._rows])
+        near = (relief != 0) | [self._limits.on_feeder_of(row.limit) for row in self._rows]
+        return [each.any(axis=0) for each in (relief[violated] > 0, near[violated], near)]
+
+    def _cut_by_rank(self, chosen: Flags) -> bool:
+        """The last resort near voltage collapse, where no linear model holds.
+
+        Cut the chosen set-points further, rank after rank, and find by bisection how far that must
+        go. Say whether it keeps the limits.
+        """
+        rank, start = self._plant.devices.rank, self._cuts
+
+        def suffices(depth: float) -> bool:
+            left = (self._size - start) * (1 - chosen * np.clip(depth - rank, 0, 1))
+            self._cuts = np.where(chosen & (depth > rank), self._size - left, start)
+            self._measure(self._plant.estimate(self._sign * left))
+            return self._are_limits_kept
+
+        too_little, enough = 0.0, rank.max(initial=0) + 1.0
+        if not suffices(enough):
+            self._cuts = start
+            return False
+        for _ in range(_HALVINGS):
+            middle = (too_little + enough) / 2
+            too_little, enough = (too_little, middle) if suffices(middle) else (middle, enough)
+        return suffices(enough)
 
     def _nearness(self) -> Floats:
         """Of two equal cuts the one further out saves more loss, so less of it is needed."""

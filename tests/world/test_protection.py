@@ -116,6 +116,13 @@ def test_a_load_beyond_voltage_collapse_is_shed_down_to_what_the_line_can_carry(
     assert settle(grid).loads.served_kw[0] == pytest.approx(0.9 * 0.1 * KV**2 * 1000 / 10, abs=0.05)
 
 
+def test_a_collapse_that_first_order_voltages_do_not_show_is_shed_and_not_tripped():
+    grid = network([line("s", "a", 0, 10)], [load("a", 20_000)], voltage_limits_pu=(0.9, 1.1))
+    # Behind a pure reactance, P = V sqrt(1 - V^2) / X.
+    most_kw = 0.9 * math.sqrt(1 - 0.9**2) * KV**2 * 1000 / 10
+    assert settle(grid).loads.served_kw[0] == pytest.approx(most_kw, rel=1e-3)
+
+
 @pytest.mark.parametrize("limits_pu", [(0.9, 1.1), (0.0, 2.0)])
 def test_a_flow_with_no_solution_at_all_is_a_dark_island(limits_pu):
     branches = [line("s", "a", 0, 10), line("z", "b")]
