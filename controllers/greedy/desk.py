@@ -1,4 +1,4 @@
-"""What the operator knows at one moment, and the what-if questions that it can answer."""
+"""What the operator knows at one moment."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -6,18 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from controllers.greedy.grid import Conditions, Grid, Layout
-from controllers.greedy.relief import Dispatch, dispatch
-from controllers.greedy.supply import Battery, Converter, Supply
+from controllers.greedy.supply import Battery, Converter
 from controllers.observation import Observation
 from scenarios.devices import Truck
 
 # A truck keeps enough to drive for this long, which also keeps the island that it forms alive.
 _RESERVE_DRIVING_H = 0.5
 _RESERVE_SHARE = 0.002
-
-# One pass would ignore losses. Two rank layouts well; four give set-points to a fraction of a kW.
-_WHAT_IF_PASSES = 2
-_SET_POINT_PASSES = 4
 
 
 class Desk:
@@ -56,7 +51,7 @@ class Desk:
         return tuple(
             Converter(sop, tuple(number[bus] for bus in sop.terminals if bus not in lost))
             for sop in self.case.sops
-            if sop.name not in self.observation.broken_sops
+            if sop.name not in self.observation.broken_sops and set(sop.terminals) - lost
         )
 
     @property
@@ -101,18 +96,6 @@ class Desk:
         """Where each truck is docked or heading."""
         readings = self.observation.trucks
         return {name: each.destination or each.docked_at for name, each in readings.items()}
-
-    def what_if(
-        self, layout: Layout, batteries: Mapping[str, Battery], conditions: Conditions
-    ) -> Dispatch:
-        return dispatch(self.grid, self._supply(layout, batteries), conditions, _WHAT_IF_PASSES)
-
-    def set_points(self, docked: Mapping[str, str | None]) -> Dispatch:
-        supply = self._supply(self.layout, self.batteries(docked, self.until_next_call_s))
-        return dispatch(self.grid, supply, self.now, _SET_POINT_PASSES)
-
-    def _supply(self, layout: Layout, batteries: Mapping[str, Battery]) -> Supply:
-        return Supply(self.grid, layout, self.substations, self.converters, batteries)
 
 
 def full_kwh(truck: Truck) -> float:

@@ -3,13 +3,20 @@
 from collections.abc import Iterator, Mapping
 
 from controllers.commands import CapGenerator, CapLoad, Command, SetTerminal, SetTruckPower
+from controllers.greedy import relief
 from controllers.greedy.desk import Desk
 from controllers.greedy.relief import Dispatch
+from controllers.greedy.supply import Supply
+
+# Enough for losses to settle within the load flow's margins.
+_PASSES = 4
 
 
 def set_point_orders(desk: Desk, docked: Mapping[str, str | None]) -> Iterator[Command]:
     """Set-points for the present layout, with the trucks that stay docked."""
-    dispatch = desk.set_points(docked)
+    batteries = desk.batteries(docked, desk.until_next_call_s)
+    supply = Supply(desk.grid, desk.layout, desk.substations, desk.converters, batteries)
+    dispatch = relief.dispatch(desk.grid, supply, desk.now, _PASSES)
     yield from _terminal_orders(desk, dispatch)
     yield from _truck_orders(desk, dispatch, docked)
     yield from _cap_orders(desk, dispatch)

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from controllers.greedy.appraisal import Appraiser
 from controllers.greedy.desk import Desk, full_kwh
-from controllers.greedy.grid import Conditions, Layout
-from controllers.greedy.relief import Dispatch
+from controllers.greedy.grid import Layout
 from controllers.greedy.supply import Battery
 from controllers.greedy.switching import Step
 from scenarios.devices import Truck
@@ -25,9 +25,19 @@ def choose_sites(desk: Desk, steps: list[Step], *, afresh: bool) -> dict[str, st
     A truck that has a task keeps it, unless everything is to be looked at `afresh`.
     """
     sites = dict(desk.truck_sites)
-    for truck in sorted(desk.trucks, key=lambda each: (-desk.usable_kwh(each), -each.power_kw)):
-        if afresh or not _has_task(desk, truck):
-            sites[truck.name] = _Prospects(desk, steps, truck, sites).best_site()
+    free = [truck for truck in desk.trucks if afresh or not _has_task(desk, truck)]
+    if not free:
+        return sites
+    starts_s = [desk.time_s, *(step.time_s for step in steps)]
+    ends_s = [*starts_s[1:], desk.case.duration_s]
+    layouts = [desk.layout, *(step.layout for step in steps)]
+    spans = [
+        _Span(layout, start_s, end_s, Appraiser(desk, desk.peak(start_s, end_s)))
+        for layout, start_s, end_s in zip(layouts, starts_s, ends_s, strict=True)
+    ]
+    at_present = Appraiser(desk, desk.now)
+    for truck in sorted(free, key=lambda each: (-desk.usable_kwh(each), -each.power_kw)):
+        sites[truck.name] = _Prospects(desk, spans, at_present, truck, sites).best_site()
     return sites
 
 
@@ -47,7 +57,7 @@ class _Span:
     layout: Layout
     start_s: float
     end_s: float
-    peak: Conditions
+    at_peak: Appraiser
 
 
 @dataclass(frozen=True)
@@ -63,16 +73,17 @@ class _Prospects:
     """One truck's options, with the other trucks where they are meant to be."""
 
     def __init__(
-        self, desk: Desk, steps: list[Step], truck: Truck, sites: dict[str, str | None]
+        self,
+        desk: Desk,
+        spans: list[_Span],
+        at_present: Appraiser,
+        truck: Truck,
+        sites: dict[str, str | None],
     ) -> None:
         self._desk, self._truck, self._site = desk, truck, sites[truck.name]
         self._others = {name: site for name, site in sites.items() if name != truck.name}
         self._travel_s = desk.observation.trucks[truck.name].travel_s
-        starts_s = [desk.time_s, *(step.time_s for step in steps)]
-        layouts = [desk.layout, *(step.layout for step in steps)]
-        ends_s = [*starts_s[1:], desk.case.duration_s]
-        self._spans = [*map(_Span, layouts, starts_s, ends_s, map(desk.peak, starts_s, ends_s))]
-        self._without: dict[_Span, Dispatch] = {}
+        self._spans, self._at_present = spans, at_present
         taken = Counter(self._others.values())
         self._open_sites = [
             each.sop.name
@@ -82,7 +93,7 @@ class _Prospects:
         ]
 
     def best_site(self) -> str | None:
-        if not any(self._baseline(span).unserved_usd_per_h for span in self._spans):
+        if not any(self._lost_usd_per_h(span, {}) for span in self._spans):
             return self._site
         usable_kwh, is_empty = (
             self._desk.usable_kwh(self._truck),
@@ -107,11 +118,9 @@ class _Prospects:
         best_usd, ready_s = 0.0, self._desk.time_s + wait_s
         for span in self._spans:
             span_s = span.end_s - max(span.start_s, ready_s)
-            if span_s > 0 and (lost_usd_per_h := self._baseline(span).unserved_usd_per_h):
-                helped = self._outcome(
-                    span, site, self._desk.battery(self._truck, span_s, usable_kwh)
-                )
-                saved_usd_per_h = lost_usd_per_h - helped.unserved_usd_per_h
+            if span_s > 0 and (lost_usd_per_h := self._lost_usd_per_h(span, {})):
+                battery = self._desk.battery(self._truck, span_s, usable_kwh)
+                saved_usd_per_h = lost_usd_per_h - self._lost_usd_per_h(span, {site: battery})
                 best_usd = max(best_usd, saved_usd_per_h * span_s / 3600)
         # Less than a kWh's worth is the estimate's noise.
         return best_usd if best_usd > self._desk.case.costs.unserved_per_kwh else 0.0
@@ -146,16 +155,11 @@ class _Prospects:
     def _spare_kw(self, site: str) -> float:
         """What the truck could charge at there, once all the planned switching is done."""
         batteries = {site: Battery(0.0, self._truck.power_kw)}
-        outcome = self._desk.what_if(self._spans[-1].layout, batteries, self._desk.now)
-        return -outcome.battery_kw().get(site, 0.0)
+        outcome = self._at_present.appraise(self._spans[-1].layout, batteries)
+        return -outcome.battery_kw.get(site, 0.0)
 
-    def _baseline(self, span: _Span) -> Dispatch:
-        if span not in self._without:
-            self._without[span] = self._outcome(span, None, Battery())
-        return self._without[span]
-
-    def _outcome(self, span: _Span, site: str | None, battery: Battery) -> Dispatch:
+    def _lost_usd_per_h(self, span: _Span, added: dict[str, Battery]) -> float:
         batteries = self._desk.batteries(self._others, span.end_s - span.start_s)
-        if site is not None:
+        for site, battery in added.items():
             batteries[site] = batteries.get(site, Battery()) + battery
-        return self._desk.what_if(span.layout, batteries, span.peak)
+        return span.at_peak.appraise(span.layout, batteries).unserved_usd_per_h

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from controllers.commands import CloseSwitch, Command, OpenSwitch
+from controllers.greedy.appraisal import NOISE_USD_PER_H, Appraisal, Appraiser
 from controllers.greedy.desk import Desk
+from controllers.greedy.feeders import Feeders
 from controllers.greedy.grid import Layout
-from controllers.greedy.relief import Dispatch
 from scenarios.network import Switch
 
 # Switches whose operating times are within this factor act together.
@@ -119,9 +120,9 @@ class _Search:
     ) -> None:
         self._desk, self._start, self._operations = desk, layout, operations
         self._hours = (desk.case.duration_s - start_s) / 3600
-        self._conditions = desk.peak(start_s, end_s)
+        self._appraiser = Appraiser(desk, desk.peak(start_s, end_s))
         self._batteries = desk.batteries(desk.truck_sites, end_s - start_s)
-        self._known: dict[Layout, Dispatch] = {}
+        self._known: dict[Layout, Appraisal] = {}
 
     def run(self) -> Layout:
         layout = self._start
@@ -134,30 +135,32 @@ class _Search:
 
     def _after_one_round(self, layout: Layout) -> Layout:
         """Make the best move, and then those of the others that have kept their worth."""
-        savings = {move: self._saving_usd(layout, move) for move in self._moves(layout)}
+        possible = self._moves(layout)
+        savings = {move: self._saving_usd(layout, move) for move in possible}
         for move in sorted(savings, key=savings.__getitem__, reverse=True):
             if savings[move] <= 0:
                 break
-            if move in self._moves(layout) and self._saving_usd(layout, move) > 0.9 * savings[move]:
+            if move in possible and self._saving_usd(layout, move) > 0.9 * savings[move]:
                 layout ^= move
+                possible = self._moves(layout)
         return layout
 
     def _saving_usd(self, layout: Layout, move: frozenset[int]) -> float:
         before, after = self._outcome(layout), self._outcome(layout ^ move)
         saved_usd_per_h = (1 - _LEAST_SAVING) * before.usd_per_h - after.usd_per_h
-        if after.unserved_usd_per_h >= before.unserved_usd_per_h:
+        if after.unserved_usd_per_h > before.unserved_usd_per_h - NOISE_USD_PER_H:
             return 0.0
         operations = len(self.switches(layout ^ move)) - len(self.switches(layout))
         return saved_usd_per_h * self._hours - operations * self._desk.case.costs.switch_operation
 
-    def _outcome(self, layout: Layout) -> Dispatch:
+    def _outcome(self, layout: Layout) -> Appraisal:
         if layout not in self._known:
-            self._known[layout] = self._desk.what_if(layout, self._batteries, self._conditions)
+            self._known[layout] = self._appraiser.appraise(layout, self._batteries)
         return self._known[layout]
 
     def _moves(self, layout: Layout) -> set[frozenset[int]]:
         """The moves that keep the network radial and touch a feeder that is short of supply."""
-        feeders = _Feeders(self._desk, layout)
+        feeders = Feeders(self._desk, layout)
         outcome = self._outcome(layout)
         needy = feeders.linked(
             {feeders.head[bus] for bus in outcome.short_buses & feeders.head.keys()}
@@ -176,57 +179,3 @@ class _Search:
             partners = feeders.branches_to_open(*ends) & self._operations.keys()
             moves.update(frozenset({branch, partner}) for partner in partners)
         return moves
-
-
-class _Feeders:
-    """The trees of a layout. A feeder is what hangs on one branch from a substation's bus, or a
-    whole island that has no substation."""
-
-    def __init__(self, desk: Desk, layout: Layout) -> None:
-        self._desk = desk
-        self.head: dict[int, int] = {}
-        self._root: dict[int, int] = {}
-        self._above: dict[int, tuple[int, int]] = {}
-        for root in [*desk.substations, *range(len(desk.grid.neighbours))]:
-            if root not in self._root:
-                self._add_island(root, layout)
-
-    def _add_island(self, root: int, layout: Layout) -> None:
-        for bus, parent, branch in self._desk.grid.walk(root, layout):
-            self._root[bus] = root
-            starts_feeder = parent < 0 or parent in self._desk.substations
-            self.head[bus] = bus if starts_feeder else self.head[parent]
-            if parent >= 0:
-                self._above[bus] = (parent, branch)
-
-    def linked(self, heads: set[int]) -> set[int]:
-        """These feeders, and those that can help them through an SOP."""
-        reach = [{self.head[bus] for bus in each.buses} for each in self._desk.converters]
-        return heads.union(*(each for each in reach if each & heads))
-
-    def has_substation(self, bus: int) -> bool:
-        return self._root[bus] in self._desk.substations
-
-    def would_loop(self, start: int, end: int) -> bool:
-        both_fed = self.has_substation(start) and self.has_substation(end)
-        return both_fed or self._root[start] == self._root[end]
-
-    def branches_to_open(self, start: int, end: int) -> set[int]:
-        """What may open as a tie closes: its loop, or the way to an SOP that can take over."""
-        if self.would_loop(start, end):
-            return self._path(start) ^ self._path(end)
-        terminals = [bus for each in self._desk.converters for bus in each.buses]
-        return {
-            branch
-            for bus in (start, end)
-            for terminal in terminals
-            if self._root[terminal] == self._root[bus] and not self.has_substation(bus)
-            for branch in self._path(bus) ^ self._path(terminal)
-        }
-
-    def _path(self, bus: int) -> set[int]:
-        branches = set()
-        while bus in self._above:
-            bus, branch = self._above[bus]
-            branches.add(branch)
-        return branches

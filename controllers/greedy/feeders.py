@@ -1,0 +1,86 @@
+"""The shape of a layout: its feeders, and where closing a tie would form a loop."""
+
+from dataclasses import dataclass
+
+from networkx.utils import UnionFind
+
+from controllers.greedy.desk import Desk
+from controllers.greedy.grid import Layout
+from controllers.greedy.supply import Converter
+
+
+@dataclass(frozen=True)
+class District:
+    layout: Layout
+    converters: tuple[Converter, ...]
+
+
+class Feeders:
+    """A feeder hangs on one branch from a substation's bus, or is a whole island without one."""
+
+    def __init__(self, desk: Desk, layout: Layout) -> None:
+        self._desk = desk
+        self.head: dict[int, int] = {}
+        self._root: dict[int, int] = {}
+        self._above: dict[int, tuple[int, int]] = {}
+        for root in [*desk.substations, *range(len(desk.grid.neighbours))]:
+            if root not in self._root:
+                self._add_island(root, layout)
+
+    def _add_island(self, root: int, layout: Layout) -> None:
+        for bus, parent, branch in self._desk.grid.walk(root, layout):
+            self._root[bus] = root
+            starts_feeder = parent < 0 or parent in self._desk.substations
+            self.head[bus] = bus if starts_feeder else self.head[parent]
+            if parent >= 0:
+                self._above[bus] = (parent, branch)
+
+    def linked(self, heads: set[int]) -> set[int]:
+        """These feeders, and those that can help them through an SOP."""
+        reach = [{self.head[bus] for bus in each.buses} for each in self._desk.converters]
+        return heads.union(*(each for each in reach if each & heads))
+
+    def districts(self) -> list[District]:
+        """The parts that do not affect each other: feeders, joined wherever an SOP links them."""
+        joined = UnionFind(self.head.values())
+        for converter in self._desk.converters:
+            joined.union(*(self.head[bus] for bus in converter.buses))
+        leader = {head: joined[head] for head in set(self.head.values())}
+        branches: dict[int, list[int]] = {each: [] for each in leader.values()}
+        for bus, (_, branch) in self._above.items():
+            branches[leader[self.head[bus]]].append(branch)
+        converters: dict[int, list[Converter]] = {each: [] for each in branches}
+        for converter in self._desk.converters:
+            converters[leader[self.head[converter.buses[0]]]].append(converter)
+        return [
+            District(frozenset(branches[each]), tuple(converters[each]))
+            for each in branches
+            if converters[each] or self.has_substation(each)
+        ]
+
+    def has_substation(self, bus: int) -> bool:
+        return self._root[bus] in self._desk.substations
+
+    def would_loop(self, start: int, end: int) -> bool:
+        both_fed = self.has_substation(start) and self.has_substation(end)
+        return both_fed or self._root[start] == self._root[end]
+
+    def branches_to_open(self, start: int, end: int) -> set[int]:
+        """What may open as a tie closes: its loop, or the way to an SOP that can take over."""
+        if self.would_loop(start, end):
+            return self._path(start) ^ self._path(end)
+        terminals = [bus for each in self._desk.converters for bus in each.buses]
+        return {
+            branch
+            for bus in (start, end)
+            for terminal in terminals
+            if self._root[terminal] == self._root[bus] and not self.has_substation(bus)
+            for branch in self._path(bus) ^ self._path(terminal)
+        }
+
+    def _path(self, bus: int) -> set[int]:
+        branches = set()
+        while bus in self._above:
+            bus, branch = self._above[bus]
+            branches.add(branch)
+        return branches
