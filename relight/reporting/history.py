@@ -190,7 +190,7 @@ class _Columns:
 
     def _error(self, problem: str) -> InputError:
         return InputError(
-            f"{self._name}.csv {problem}. If the folder was edited, restore it or run the study again."
+            f"{self._name}.csv {problem}. If it was edited, restore it or run the study again."
         )
 
 

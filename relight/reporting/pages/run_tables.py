@@ -141,7 +141,7 @@ def darkness(areas: list[DarkArea]) -> Table:
             if (part := area.kwh_from(cause) / area.total_kwh) >= NOTABLE_SHARE:
                 named = Cell(cause.value, colour=CAUSE_COLOURS[cause])
                 rows.append([*heading, named, _culprits(area, cause), *numbers(percent(part))])
-                heading = ["", "", ""]
+                heading = ["", *numbers("", "")]
     return Table(("Buses", "Not served, kWh", "Of their demand", "Cause", "At", "Share"), rows)
 
 
