@@ -6,6 +6,7 @@ from controllers.base import Clairvoyant, Controller
 from controllers.commands import Command, Note, WakeAt
 from controllers.levels import DEFAULT_READINESS, LowerLevel, UpperLevel
 from controllers.observation import Observation
+from controllers.repairs import with_room_for_repairs
 from controllers.setpoints import planned_setpoints, setpoints
 from controllers.situation import situation_of
 from controllers.timetable import switching_orders
@@ -57,10 +58,11 @@ class Bilevel(Controller):
         self._equipment: tuple[object, ...] | None = None
         self._needs_plan = True
         self._may_plan = True
-        """False from an attempt to the next correction, so that failures cannot go round in circles."""
+        """False from an attempt to the next correction, so that failures cannot loop."""
 
     def act(self, observation: Observation) -> list[Command]:
-        equipment = situation_of(self._case, observation).equipment
+        situation = situation_of(self._case, observation)
+        equipment = (*situation.equipment, observation.repaired_branches)
         if equipment != self._equipment:
             self._equipment, self._needs_plan, self._may_plan = equipment, True, True
             if self._quick_start:
@@ -90,7 +92,7 @@ class Bilevel(Controller):
     ) -> list[Command]:
         case = self._case
         try:
-            self.plan = plan = make(case, observation)
+            self.plan = plan = with_room_for_repairs(case, observation, make(case, observation))
         except SolverError as error:
             return [*self._fall_back(observation, error), WakeAt(observation.time_s)]
         starts = ", ".join(case.clock(stage.start_s) for stage in plan.stages)

@@ -87,7 +87,7 @@ class LowerLevel(_Level):
         self._last_s = -np.inf
 
     def correct(self, case: Case, observation: Observation, plan: Plan) -> list[Command]:
-        """Commands for everything but the switches. Raises `PlanOutdatedError` to ask for a plan."""
+        """Commands for all but the switches. Raising `PlanOutdatedError` asks for a new plan."""
         situation = situation_of(case, observation)
         same_run = observation.time_s > self._last_s
         if not (same_run and self._corrector and self._corrector.serves(case, situation)):

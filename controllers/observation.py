@@ -102,3 +102,5 @@ class Observation:
     """Of commands that were accepted or refused since the last call."""
     time_limit_s: float | None = None
     """In a paced run, the wall-clock seconds after which the answer is late."""
+    repaired_branches: frozenset[str] = frozenset()
+    """Still in `damage`: they have no switch, and reconnect once that would form no loop."""

@@ -14,6 +14,11 @@ SUBSTATION = -1
 DARK = -2
 """Stand in `Forest.feed` where no decision feeds a region."""
 
+# Fixed decisions come first, gates before terminals before trucks, so that no region that a closed
+# gate brings along gets a source of its own.
+_AFTER_CLOSED_GATES = -2e300
+_AFTER_FIXED_TERMINALS = -1e300
+
 
 @dataclass(frozen=True, eq=False)
 class Family:
@@ -71,15 +76,14 @@ def spread(grid: Grid, family: Family, preference: Floats | None = None) -> Fore
     for terminal, (region, link) in enumerate(zip(terminals.region, terminals.link, strict=True)):
         decision = grid.forming.start + terminal
         if family.upper[decision]:
-            # A region that a closed gate can bring along must not get a source of its own first.
-            steps[links[link]].append((max(rank[decision], -1e300), decision, region))
+            steps[links[link]].append((max(rank[decision], _AFTER_CLOSED_GATES), decision, region))
         if not family.lower[decision]:
             steps[region].append((-np.inf, decision, links[link]))
 
-    queue = [(-np.inf, SUBSTATION, region) for region in np.flatnonzero(grid.has_substation)]
+    queue = [(-np.inf, SUBSTATION, int(region)) for region in np.flatnonzero(grid.has_substation)]
     for decision, link in enumerate(links, start=grid.rooted.start):
         if family.upper[decision]:
-            queue.append((max(rank[decision], -1e299), decision, link))
+            queue.append((max(rank[decision], _AFTER_FIXED_TERMINALS), decision, link))
     heapq.heapify(queue)
     feed = np.full(len(steps), DARK)
     while queue:

@@ -94,7 +94,7 @@ def priced_plan(problem: Problem, answer: Answer, settings: PlanSettings, effort
         solver=settings.solver,
         repair_cost_usd=float(dispatch.repair_cost_usd),
         repaired_points=dispatch.repaired_points,
-        notes=(inexact,) if dispatch.inexact_points else (),
+        notes=answer.notes + ((inexact,) if dispatch.inexact_points else ()),
     )
 
 

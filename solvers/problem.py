@@ -59,6 +59,7 @@ class Answer:
     schedule: Schedule
     route: Legs
     lower_bound_usd: float
+    notes: tuple[str, ...] = ()
 
 
 class Problem:
@@ -92,11 +93,16 @@ class Problem:
         grid = self.grid
         everything = np.ones(grid.decision_count, dtype=bool)
         if start == 0 and self.first_stage_idle:
-            return Family.only(~everything).fixed(grid.closed, grid.gates.closed)
+            return Family.only(self.idle_schedule().decisions[0])
         slow = np.flatnonzero(self.lead_s > self.elapsed_s[start])
         family = Family(~everything, everything).fixed(slow, grid.gates.closed[slow])
         family.upper[grid.rooted] = self.reachable[start]
         return family
+
+    def idle_schedule(self) -> Schedule:
+        decisions = np.zeros(self.grid.decision_count, dtype=bool)
+        decisions[self.grid.closed] = self.grid.gates.closed
+        return Schedule(tuple(range(self.stages)), (decisions,) * self.stages)
 
     def is_timely(self, schedule: Schedule) -> bool:
         """(8b): whether every gate has had its operating time before each of its changes."""

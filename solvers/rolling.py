@@ -33,7 +33,7 @@ _KEPT_CUTS = 150
 class RollSettings:
     horizon_s: float
     readiness: float
-    """The worth of keeping a kWh in a truck for an hour, as a share of the price of unserved load."""
+    """The worth of keeping a kWh in a truck for an hour, as a share of the unserved price."""
     repair: bool
 
 
@@ -119,7 +119,7 @@ class Corrector:
             proposal = master.propose(problem.legs)
         else:
             routing = find_route(master, _TOLERANCE, _TURNS)
-            proposal = routing and _settle_first_interval(master, routing.proposal)
+            proposal = _settle_first_interval(master, routing.proposal) if routing else None
         if proposal is None:
             raise PlanOutdatedError("no truck route or dispatch fits the planned stages")
         return proposal
@@ -145,7 +145,19 @@ def _configurations(problem: Problem, stages: Sequence[Stage]) -> list[Family]:
     meanwhile = adapt(grid, closed, planned[0].lower[grid.forming], problem.reachable[0])
     starts_s = np.array([stage.start_s for stage in stages]) - TIME_TOLERANCE_S
     families = [Family.only(meanwhile), *planned]
-    return [families[begun] for begun in np.searchsorted(starts_s, problem.horizon.edges_s[:-1])]
+    begun = np.searchsorted(starts_s, problem.horizon.edges_s[:-1])
+    now = _with_early_trucks(problem, families[begun[0]], families[begun[0] + 1 :])
+    return [now, *(families[each] for each in begun[1:])]
+
+
+def _with_early_trucks(problem: Problem, present: Family, later: list[Family]) -> Family:
+    """A truck that has arrived for the next stage need not wait for it to start an island."""
+    grid, rooted = problem.grid, present.lower[problem.grid.rooted]
+    early = problem.reachable[0] & ~rooted & (later[0].lower[grid.rooted] if later else False)
+    if not early.any():
+        return present
+    closed, forming = present.lower[grid.closed], present.lower[grid.forming]
+    return Family.only(adapt(grid, closed, forming, rooted | early))
 
 
 def _decisions(grid: Grid, stage: Stage) -> Bools:

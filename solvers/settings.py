@@ -10,7 +10,7 @@ SOLVERS = ("auto", "scip", "gurobi")
 
 @dataclass(frozen=True)
 class PlanSettings:
-    """With neither `gap` nor `time_limit_s`, `auto` does a fixed amount of work and is repeatable."""
+    """With neither `gap` nor `time_limit_s`, `auto` stops at 1% or after a fixed amount of work."""
 
     solver: str = "auto"
     gap: float | None = None

@@ -1,5 +1,6 @@
 """The state of things from which a plan starts."""
 
+import math
 from dataclasses import dataclass, field
 
 from scenarios.case import Case
@@ -15,6 +16,10 @@ class TruckState:
     docked_at: str | None
     travel_s: dict[str, float]
     """From where it is now, which on the road is the virtual node of (19), to each SOP."""
+
+    @property
+    def within_reach(self) -> frozenset[str]:
+        return frozenset(sop for sop, time_s in self.travel_s.items() if math.isfinite(time_s))
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,8 @@ class Situation:
 
     @property
     def equipment(self) -> tuple[object, ...]:
-        """What works and what does not. A plan is out of date once this changes."""
-        trucks = tuple(state.truck.name for state in self.trucks)
+        """What works, and where each truck can get. A plan is out of date once this changes."""
+        trucks = tuple((state.truck.name, state.within_reach) for state in self.trucks)
         return self.damage, self.stuck_switches, self.broken_sops, trucks
 
     @staticmethod

@@ -7,7 +7,7 @@ import numpy as np
 from solvers.areas import Area
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
-from solvers.errors import NO_PLAN, SolverError
+from solvers.errors import NO_PLAN, LimitReachedError, SolverError
 from solvers.fleet import Legs
 from solvers.formulation.customers import Levels
 from solvers.formulation.robust import add_worst_expectation
@@ -51,6 +51,7 @@ def write_whole_model(problem: Problem) -> WholeModel:
         for outlook in range(len(horizon.outlooks))
     ]
     objective_usd = switching_usd + add_worst_expectation(program, horizon, Affine.join(costs_usd))
+    program.box_cones()
     return WholeModel(program, objective_usd, stages, begun, taken)
 
 
@@ -79,7 +80,11 @@ def solve_whole_model(problem: Problem, settings: PlanSettings) -> Answer:
     model = write_whole_model(problem)
     solve = solve_with_scip if settings.solver == "scip" else solve_with_gurobi
     gap = _DEFAULT_GAP if settings.gap is None else settings.gap
-    found = solve(model.program, model.objective_usd, gap, settings.time_limit_s)
+    try:
+        found = solve(model.program, model.objective_usd, gap, settings.time_limit_s)
+    except LimitReachedError as limit:
+        note = f"{limit}, so this plan leaves everything as it is."
+        return Answer(problem.idle_schedule(), problem.legs.staying_put(), limit.bound, (note,))
     if found is None:
         raise SolverError(NO_PLAN)
     schedule = Schedule(

@@ -77,10 +77,11 @@ class ConeProgram:
         raise SolverError(f"Clarabel could not solve a cone program ({found.status})")
 
     def _bound_rows(self) -> sparse.csr_array:
-        program, lower, upper = self._program, self._program.lower, self._program.upper
+        program = self._program
+        lower, upper = program.lower[self._unknown], program.upper[self._unknown]
         every = Affine(self._unknown.reshape(-1, 1), np.ones((len(self._unknown), 1)))
-        above, below = every - lower[self._unknown], upper[self._unknown] - every
-        return program.matrix([side[np.isfinite(side.weights).all(1)] for side in (above, below)])
+        above, below = every - lower, upper - every
+        return program.matrix([above[np.isfinite(lower)], below[np.isfinite(upper)]])
 
     def _cone_rows(self) -> sparse.csr_array:
         """x^2 + y^2 <= u v is |(2x, 2y, u - v)| <= u + v."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.errors import InputError
-from solvers.errors import SolverError
+from solvers.errors import LimitReachedError, SolverError
 from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program, Solution
 
@@ -52,6 +52,8 @@ def _solve(
         model.optimize()
         if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
             return None
+        if model.SolCount == 0 and model.Status == GRB.TIME_LIMIT:
+            raise LimitReachedError("Gurobi found no plan within its limit", model.ObjBound)
         if model.SolCount == 0:
             raise SolverError(f"Gurobi stopped without a plan (status {model.Status})")
         return Solution(np.array(columns.X), model.ObjVal, model.ObjBound)

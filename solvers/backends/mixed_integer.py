@@ -9,7 +9,7 @@ from ortools.math_opt.python import mathopt
 from ortools.math_opt.solvers.gscip import gscip_pb2
 from scipy import sparse
 
-from solvers.errors import SolverError
+from solvers.errors import LimitReachedError, SolverError
 from solvers.modelling.affine import ONE, Affine
 from solvers.modelling.program import Program, Solution
 
@@ -48,7 +48,8 @@ def solve_with_scip(
     model = _linear_part(program, objective)
     _add_cones(model, program)
     parameters = _limits(gap, time_limit_s)
-    parameters.gscip.real_params["numerics/feastol"] = 1e-8
+    # By default SCIP drops the small cuts that a point needs to come within its own tolerance.
+    parameters.gscip.real_params["nlhdlr/soc/mincutefficacy"] = 1e-10
     return _solve(model, mathopt.SolverType.GSCIP, parameters)
 
 
@@ -69,9 +70,11 @@ def _solve(
     if result.termination.reason in _NO_SOLUTION_EXISTS:
         return None
     if not result.has_primal_feasible_solution():
-        cause = result.termination.limit or result.termination.reason
         name = "SCIP" if solver is mathopt.SolverType.GSCIP else "HiGHS"
-        raise SolverError(f"{name} stopped without a plan ({cause.name.lower()})")
+        if result.termination.limit is not None:
+            bound = result.best_objective_bound()
+            raise LimitReachedError(f"{name} found no plan within its limit", bound)
+        raise SolverError(f"{name} failed ({result.termination.reason.name.lower()})")
     values = np.zeros(len(proto.variables.ids))
     for variable, value in result.variable_values().items():
         values[variable.id] = value

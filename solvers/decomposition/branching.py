@@ -13,7 +13,9 @@ from solvers.configurations import Family, grow, tighten
 from solvers.decomposition.benders import sample
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.master import Master, Proposal
+from solvers.decomposition.pricing import NEGLIGIBLE_USD
 from solvers.decomposition.relaxation import Price
+from solvers.errors import SolverError
 from solvers.problem import Schedule
 
 _ROUNDS = 4
@@ -64,12 +66,19 @@ class Tree:
 
     @property
     def _cutoff_usd(self) -> float:
-        return self._incumbent.cost_usd * (1 - self._gap)
+        cost_usd = self._incumbent.cost_usd
+        return min(cost_usd * (1 - self._gap), cost_usd - NEGLIGIBLE_USD)
 
     def step(self) -> None:
         """Bound the most promising node, then close it or split it."""
         bound_usd, _, node = heapq.heappop(self._open)
         self.nodes += 1
+        try:
+            self._explore(bound_usd, node)
+        except SolverError:
+            self._close(bound_usd)  # what was proven of the node still holds
+
+    def _explore(self, bound_usd: float, node: Node) -> None:
         timed = node.earliest == node.latest
         if timed and not any(family.undecided.any() for family in node.families):
             self._settle_leaf(bound_usd, node)

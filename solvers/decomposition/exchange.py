@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Bools, Floats
 from solvers.configurations import DARK, Family, Forest, spread, tighten, with_needed_roots
-from solvers.decomposition.pricing import Pricer
+from solvers.decomposition.pricing import NEGLIGIBLE_USD, Pricer
 from solvers.decomposition.summary_points import summary_points
 from solvers.grid import Grid
 from solvers.problem import Problem, Schedule
@@ -107,7 +107,9 @@ class Exchange:
         return self._stage_usd(stage, new, limit_usd) <= limit_usd
 
     def _is_better(self, schedule: Schedule, candidate: Schedule) -> bool:
-        return self.cost_usd(candidate) < self.cost_usd(schedule) * (1 - _LEAST_GAIN)
+        return (
+            self.cost_usd(candidate) < (1 - _LEAST_GAIN) * self.cost_usd(schedule) - NEGLIGIBLE_USD
+        )
 
     def _stage_usd(self, stage: int, decisions: Bools, limit_usd: float = np.inf) -> float:
         """Stops early, with a lower bound, once the cuts show that the limit is passed."""

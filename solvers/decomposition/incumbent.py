@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.master import Master
 from solvers.decomposition.pricing import Pricer
 from solvers.decomposition.routing import Routing, find_route, prove_route
+from solvers.errors import SolverError
 from solvers.problem import Problem, Schedule
 
 _TOLERANCE = 0.0025
@@ -31,24 +33,23 @@ class Incumbent:
             return
         self._offered.add(schedule.key)
         master, switching_usd = self._master(schedule)
-        if self.best is not None:
-            cutoff_usd = self.cost_usd - switching_usd
-            relaxed = raise_bound(master, self.problem.legs, cutoff_usd, _TOLERANCE)
-            if relaxed is None or relaxed.bound_usd >= cutoff_usd:
-                return
-        self._keep(schedule, find_route(master, _TOLERANCE, _TURNS), switching_usd)
+        with suppress(SolverError):  # one lost candidate must not end the search
+            if self._may_beat(master, self.cost_usd - switching_usd):
+                self._keep(schedule, find_route(master, _TOLERANCE, _TURNS), switching_usd)
 
     def prove(self, schedule: Schedule, tolerance: float, cutoff_usd: float) -> float:
         """As `offer`, but over all routes. Returns a lower bound for the schedule."""
         if not self.problem.is_timely(schedule):
             return math.inf
         master, switching_usd = self._master(schedule)
+        if math.isinf(self.pricer.effort.work_limit):
+            master.node_limit = None
         routing, bound_usd = prove_route(master, tolerance, cutoff_usd - switching_usd)
         self._keep(schedule, routing, switching_usd)
         return bound_usd + switching_usd
 
     def borrow_from(self, other: Schedule, *, search: bool) -> None:
-        """Take over those of another schedule's stages that look better, after a search if asked."""
+        """Take over another schedule's stages where they look better, after a search if asked."""
         before_usd = self.cost_usd
         if self.best is not None:
             own = Schedule(other.starts, self.best[0].decisions)
@@ -82,9 +83,16 @@ class Incumbent:
             master.remember(self.best[1].proposal)
         return master, self.problem.schedule_switching_usd(schedule)
 
+    def _may_beat(self, master: Master, cutoff_usd: float) -> bool:
+        if math.isinf(cutoff_usd):
+            return True
+        relaxed = raise_bound(master, self.problem.legs, cutoff_usd, _TOLERANCE)
+        return relaxed is not None and relaxed.bound_usd < cutoff_usd
+
     def _keep(self, schedule: Schedule, routing: Routing | None, switching_usd: float) -> None:
         if routing is not None and routing.cost_usd + switching_usd < self.cost_usd:
-            self.cost_usd, self.best = routing.cost_usd + switching_usd, (schedule, routing)
+            self.cost_usd = max(routing.cost_usd, 0.0) + switching_usd  # rounding may pass 0
+            self.best = schedule, routing
 
     def _other_roots(self, schedule: Schedule, _: Floats) -> Iterator[Schedule]:
         """Have a truck hold up one more link, another link instead, or one fewer."""

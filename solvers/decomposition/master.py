@@ -73,6 +73,7 @@ class Master:
         """Each family with its intervals."""
         self.rooted = np.array([family.lower[problem.grid.rooted] for family in families])
         """Where a truck must be docked, by interval and link."""
+        self.node_limit: int | None = _NODE_LIMIT
         self._unit_usd = problem.grid.dearest_usd_per_h / 100
         self._probes = trial_supplies(problem)
 
@@ -131,11 +132,11 @@ class Master:
         return Proposal(bound_usd, self.problem.legs, always, idle, np.zeros(outlooks), np.zeros(0))
 
     def _solve(self, program: Program, objective_usd: Affine, gap: float) -> Solution | None:
-        """Routes make degenerate programs, on which the simplex method stalls once they are wide."""
+        """Routes make degenerate programs, and the simplex method stalls on wide ones."""
         effort, integer = self.pricer.effort, program.integer.any()
         effort.work += program.width / _COLUMNS_PER_WORK * (_INTEGER_WORK_FACTOR if integer else 1)
         if integer or program.width <= _MOST_SIMPLEX_COLUMNS:
-            return solve_linear(program, objective_usd, gap, _NODE_LIMIT, effort.seconds_left)
+            return solve_linear(program, objective_usd, gap, self.node_limit, effort.seconds_left)
         found = ConeProgram(program).solve(objective_usd / self._unit_usd, tolerance=PRECISE)
         bound_usd = self._unit_usd * found.intercept
         return Solution(found.values, bound_usd, bound_usd) if found.feasible else None

@@ -18,6 +18,8 @@ from solvers.formulation.snapshot import dark_usd_per_h
 from solvers.formulation.topology import Topology
 from solvers.grid import Grid
 
+NEGLIGIBLE_USD = 1e-4
+"""Keeps relative tolerances from chasing rounding errors where a plan costs next to nothing."""
 _KEPT_PROGRAMS = 128
 
 
@@ -106,7 +108,7 @@ class Pricer:
     def _total(self, family: Family, point: Floats, parts: list[Price]) -> Price:
         dark = self._layout(family)[1]
         cut = dark + sum(part.cut for part in parts)
-        usd_per_h = float(dark[1:] @ point + sum(part.usd_per_h for part in parts))
+        usd_per_h = max(float(dark[1:] @ point + sum(part.usd_per_h for part in parts)), 0.0)
         if not (self.visited(family) == point).all(axis=1).any():
             self._record(family).cuts.append(cut)
             self._record(family).points.append(point)

@@ -8,12 +8,12 @@ import numpy as np
 from solvers.backends.mixed_integer import solve_linear
 from solvers.decomposition.benders import raise_bound
 from solvers.decomposition.master import Master, Proposal
+from solvers.decomposition.pricing import NEGLIGIBLE_USD
 from solvers.fleet import Legs
 from solvers.formulation.trucks import add_routes
 from solvers.modelling.program import Program
 
 _PROOF_ROUNDS = 20
-_SMALLEST_GAP_USD = 1e-4
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,11 @@ def _least_driving(master: Master) -> Legs | None:
     rooted = master.rooted.ravel()
     taken = add_routes(program, problem.grid, problem.horizon, legs, rooted, integer=True)
     found = solve_linear(program, (legs.driving_h * taken).sum(), gap=0.1)
-    return found and legs[taken.value(found.values) > 0.5]
+    return legs[taken.value(found.values) > 0.5] if found else None
 
 
 def _reroute(master: Master, route: Legs, truck: int, tolerance: float) -> Proposal | None:
-    """The integer program is quick on just the legs that the relaxation uses, so try those first."""
+    """The integer program is quick on the legs that the relaxation uses, so try those first."""
     legs = master.problem.legs
     offered = legs[(legs.truck == truck) | legs.among(route)]
     relaxed = raise_bound(master, offered, math.inf, tolerance)
@@ -103,4 +103,4 @@ def _cheaper(best: Routing | None, other: Routing) -> Routing:
 
 
 def _is_close(lower_usd: float, upper_usd: float, tolerance: float) -> bool:
-    return upper_usd - lower_usd <= max(tolerance * abs(lower_usd), _SMALLEST_GAP_USD)
+    return upper_usd - lower_usd <= max(tolerance * abs(lower_usd), NEGLIGIBLE_USD)

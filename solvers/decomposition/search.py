@@ -29,6 +29,8 @@ def search(problem: Problem, settings: PlanSettings, effort: Effort, proof_work:
     pricer = Pricer(problem.grid, problem.horizon.levels, effort)
     incumbent = Incumbent(problem, pricer)
     incumbent.offer(first_schedule(problem, pricer))
+    if incumbent.best is None:
+        incumbent.offer(problem.idle_schedule())
     open_ended = settings.gap is not None or settings.time_limit_s is not None
     effort.allow(math.inf if open_ended else _work(problem, _IMPROVEMENT_SOLVES))
     incumbent.improve()

@@ -144,7 +144,7 @@ def admittance_draws(bus: Ints, admittance: np.ndarray, v: Affine) -> Draws:
 
 
 def end_currents(grid: Grid, flows: Flows) -> tuple[Affine, Affine]:
-    """The squared current at a branch's start and end: |I + y V|^2, which is linear in l, P, Q, v."""
+    """The squared current at a branch's start and end, |I + y V|^2, is linear in l, P, Q and v."""
     lines, branch = grid.branches, flows.branch
     z, first, second = lines.impedance[branch], lines.start_shunt[branch], lines.end_shunt[branch]
     end_p, end_q = flows.p - z.real * flows.l, flows.q - z.imag * flows.l

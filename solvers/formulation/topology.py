@@ -49,7 +49,7 @@ def add_topology(
 def _add_conduction(
     program: Program, grid: Grid, family: Family, closed: Affine, live: Affine, may_live: Bools
 ) -> Affine:
-    """y = s E at both ends of a gate, so a closed gate makes its two regions live or die together."""
+    """y = s E at both ends of a gate, so the regions that it joins live or die together."""
     gates, sure = grid.gates, surely_live(grid, family)
     shut = family.lower[grid.closed]
     program.equal(live[gates.start[shut]], live[gates.end[shut]])
@@ -111,7 +111,7 @@ def add_energisation_flow(program: Program, grid: Grid, topology: Topology) -> N
 
 
 def add_forming_needs_supply(program: Program, grid: Grid, topology: Topology) -> None:
-    """(1a), (13): a terminal forms only if a truck or another, following terminal holds its link."""
+    """(1a), (13): a terminal forms only if a truck or a following terminal holds its link."""
     terminals, forming = grid.terminals, topology.decisions[grid.forming]
     following = topology.live[terminals.region] - forming
     held = following.sum_by(terminals.link, len(grid.links)) + topology.decisions[grid.rooted]

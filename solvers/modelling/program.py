@@ -97,6 +97,16 @@ class Program:
     def cone(self, x: Affine, y: Affine, u: Affine, v: Affine) -> None:
         self._cones.append(Cones(x, y, u, v))
 
+    def box_cones(self) -> None:
+        """Add 2 |x| <= u + v and the same for y, which the cones imply.
+
+        Mixed-integer solvers meet a cone only to a tolerance on its squares. At the tip, such as
+        an open line, that would let the tolerance's square root through. These are (11h), (11i).
+        """
+        for cones in self._cones:
+            for side in (cones.x, cones.y):
+                self.between(-(cones.u + cones.v), 2 * side, cones.u + cones.v)
+
     @property
     def lower(self) -> Floats:
         return np.concatenate(self._lower)

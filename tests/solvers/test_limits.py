@@ -1,0 +1,94 @@
+import sys
+from dataclasses import replace
+
+import pytest
+
+from scenarios.errors import InputError
+from scenarios.loading import load_scenario
+from scenarios.network import Substation
+from solvers.errors import SolverError
+from solvers.settings import PlanSettings
+from tests.support.optimiser import case_of, curves, plan_of, random_case
+from tests.support.world import line, load, network
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"solver": "cplex"},
+        {"gap": 1.0},
+        {"gap": float("nan")},
+        {"time_limit_s": 0},
+        {"time_limit_s": "5"},
+        {"stages": 0},
+        {"stages": 1.5},
+        {"repair": "no"},
+    ],
+)
+def test_bad_settings_are_refused_with_their_value(wrong):
+    [value] = wrong.values()
+    with pytest.raises(InputError, match=f"not {value!r}"):
+        PlanSettings(**wrong)
+
+
+def test_at_a_time_limit_the_best_plan_so_far_is_returned():
+    case = random_case(1, truck=True, sops=2)
+    hurried, best = plan_of(case, time_limit_s=1e-9), plan_of(case)
+    assert hurried.lower_bound_usd <= best.objective_usd <= hurried.objective_usd + 0.01
+    assert len(hurried.points["0"]) == 3
+
+
+def test_a_solver_with_no_plan_at_its_limit_leaves_everything_as_it_is():
+    plan = plan_of(random_case(1, truck=True, sops=2), solver="scip", time_limit_s=1e-6)
+    assert [(stage.opens, stage.closes, stage.forming) for stage in plan.stages] == [
+        ((), (), set())
+    ]
+    assert "SCIP found no plan" in plan.notes[0]
+
+
+def test_a_tighter_gap_raises_the_bound():
+    case = random_case(1, truck=True, sops=2)
+    loose, tight = plan_of(case, gap=0.9), plan_of(case, gap=1e-4)
+    assert loose.gap > 1e-3
+    assert tight.gap <= 1e-4
+
+
+def test_the_plan_does_not_depend_on_the_number_of_threads(monkeypatch):
+    case, plans = random_case(2, truck=True, sops=2), []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        plans.append(replace(plan_of(case, gap=None), seconds=0, points={}))
+    assert plans[0] == plans[1]
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+def test_limits_that_nothing_can_meet_are_named(solver):
+    grid = network([line(*"sa")], [load("a", 100)], voltage_limits_pu=(0.95, 1.05))
+    grid = replace(grid, substations=(Substation("s", "s", 0.9),))
+    with pytest.raises(SolverError, match="substation voltages"):
+        plan_of(case_of(grid, None, curves(flat=[1, 1])), solver=solver)
+
+
+def test_a_model_too_large_for_the_gurobi_licence_gets_a_clear_message():
+    gurobipy = pytest.importorskip("gurobipy")
+    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+        model.addVars(2001)
+        try:
+            model.optimize()
+        except gurobipy.GurobiError:
+            pass
+        else:
+            pytest.skip("a full Gurobi licence is installed")
+    with pytest.raises(SolverError, match="full Gurobi licence, or use the solver `auto`"):
+        plan_of(load_scenario("small").case, solver="gurobi")
+
+
+def test_without_gurobipy_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    with pytest.raises(InputError, match="`gurobi` extra"):
+        plan_of(random_case(0), solver="gurobi")
+
+
+def test_the_solvers_print_nothing(capfd):
+    plan_of(random_case(3, truck=True, sops=2))
+    assert capfd.readouterr() == ("", "")
