@@ -70,7 +70,6 @@ def _time_s(row: Row, case: Case) -> float:
 
 
 def _order(row: Row) -> type[OpenSwitch | CloseSwitch]:
-    action = row.text("action")
-    if action.casefold() not in _ORDERS:
-        raise InputError(f"'{action}' is no action. Write open or close.")
-    return _ORDERS[action.casefold()]
+    if (action := Names("action", _ORDERS).get(row.text("action").rstrip("."))) is None:
+        raise InputError(f"'{row.text('action')}' is no action. Write open or close.")
+    return _ORDERS[action]

@@ -19,6 +19,8 @@ from scenarios.network import Switch
 _SIMILAR_SPEED = 3.0
 # A move must save this share of what is being lost, or it is not worth the disturbance.
 _LEAST_SAVING = 0.002
+# With more moves than this to choose from, one that did not pay gets no second look.
+_MANY_MOVES = 60
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,7 @@ class _Search:
         self._appraiser = Appraiser(desk, desk.peak(start_s, end_s))
         self._batteries = desk.batteries(desk.truck_sites, end_s - start_s)
         self._known: dict[Layout, Appraisal] = {}
+        self._rejected: set[frozenset[int]] = set()
 
     def run(self) -> Layout:
         layout = self._start
@@ -136,7 +139,9 @@ class _Search:
     def _after_one_round(self, layout: Layout) -> Layout:
         """Make the best move, and then those of the others that have kept their worth."""
         possible = self._moves(layout)
-        savings = {move: self._saving_usd(layout, move) for move in possible}
+        tried = possible - self._rejected if len(possible) > _MANY_MOVES else possible
+        savings = {move: self._saving_usd(layout, move) for move in tried}
+        self._rejected.update(move for move in tried if savings[move] <= 0)
         for move in sorted(savings, key=savings.__getitem__, reverse=True):
             if savings[move] <= 0:
                 break

@@ -1,6 +1,7 @@
 """What `relight compare` prints."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ _MOST_FAULTS = 5
 
 
 def show_comparison(comparison: Comparison) -> None:
+    comparison = _with_short_labels(comparison)
     summary = comparison.summary
     reused = f", {summary.reused_runs} of them from before" if summary.reused_runs else ""
     title = f"{summary.scenario}: {len(comparison.runs)} runs in {summary.seconds:.0f} s{reused}"
@@ -26,6 +28,18 @@ def show_comparison(comparison: Comparison) -> None:
     show_folder(comparison.folder)
 
 
+def _with_short_labels(comparison: Comparison) -> Comparison:
+    """A class's name stands for FILE.py:Class, where that leaves no doubt."""
+    short = {label: label.rpartition(":")[2] for label in comparison.summary.controllers}
+    if len(set(short.values())) < len(short):
+        return comparison
+    tables = {name: getattr(comparison, name) for name in ("runs", "ranking", "faults", "sweep")}
+    renamed = {
+        name: each.assign(controller=each["controller"].map(short)) for name, each in tables.items()
+    }
+    return replace(comparison, **renamed)
+
+
 def _show_ranking(ranked: pd.DataFrame, comparison: Comparison) -> None:
     _show_table(
         "Ranking by mean cost",
@@ -34,7 +48,7 @@ def _show_ranking(ranked: pd.DataFrame, comparison: Comparison) -> None:
             "Controller": lambda row: f"{row.rank:.0f}  {row.controller}",
             "Cost, $": lambda row: _text(row.cost_usd, "z,.0f"),
             "Above the best, $": _above_best,
-            "Above foresight": lambda row: _text(row.above_foresight_ratio, "z.1%"),
+            "Above foresight": lambda row: _text(row.above_foresight_ratio, "z,.1%"),
             "Restored": lambda row: _text(row.restoration_ratio, ".1%"),
         },
     )

@@ -27,7 +27,7 @@ class Features:
             for name, ((low, high), values) in self._read(example).items()
             if values
         }
-        self.space = spaces.Dict(dict(self._boxes))
+        self.space: spaces.Space[Any] = spaces.Dict(dict(self._boxes))
 
     def encode(self, observation: Observation) -> Arrays:
         read = self._read(observation)
