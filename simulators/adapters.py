@@ -64,10 +64,10 @@ class _Adapter(mosaik_api_v3.Simulator):
     inputs: ClassVar[list[str]]
     outputs: ClassVar[list[str]]
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts, world: AsyncWorld) -> None:
         model: Any = {"public": True, "params": [], "attrs": [*self.inputs, *self.outputs]}
         super().__init__({"api_version": "3.0", "type": "event-based", "models": {"Part": model}})
-        self.parts = parts
+        self.parts, self.world = parts, world
         self._values: Values = {}
 
     def create(self, num: int, model: str, **_: Any) -> Any:
@@ -129,6 +129,7 @@ class ClockAdapter(_Adapter):
 
     def respond(self, time_s: float, given: Values) -> Values:
         recorder, pacer = self.parts.recorder, self.parts.pacer
+        _forget_cancelled_waits(self.world)
         frame = recorder.finish(given["frame"], pacer.lags_s[-1] if pacer else 0.0)
         if self.parts.on_frame:
             self.parts.on_frame(frame)
@@ -140,11 +141,18 @@ class ClockAdapter(_Adapter):
         return super().get_data(outputs) | {"time": ticks(self.parts.recorder.end_s) - 1}
 
 
+def _forget_cancelled_waits(world: AsyncWorld) -> None:
+    """mosaik keeps each wait that it gave up and checks it at every step, which is quadratic."""
+    for simulator in world._get_sim_runners().values():
+        waits = simulator.progress._futures
+        waits[:] = [(trigger, future) for trigger, future in waits if not future.cancelled()]
+
+
 async def run_world(parts: Parts, duration_s: float) -> None:
     world = AsyncWorld(time_resolution=1 / TICKS_PER_S, max_loop_iterations=MOST_CALLS + 5)
 
     async def start(adapter: type[_Adapter], name: str) -> Any:
-        simulator = await world.start(PythonStarter(adapter, args=(parts,)), sim_id=name)
+        simulator = await world.start(PythonStarter(adapter, args=(parts, world)), sim_id=name)
         return await simulator.Part()
 
     async with world:

@@ -70,6 +70,7 @@ class Instruments:
             road_factors=dict(traffic.road_factors),
             forecast=self._forecast.since(time_s),
             outcomes=outcomes,
+            repaired_branches=grid.repaired_branches,
             time_limit_s=self._time_limit_s,
         )
 

@@ -38,6 +38,7 @@ class GridReport:
     load_caps_kw: dict[str, float]
     generator_caps_kw: dict[str, float]
     broken_sops: frozenset[str]
+    repaired_branches: frozenset[str]
     news: News
     next_s: float
     """When the grid next changes by itself."""
@@ -86,6 +87,7 @@ class Grid:
             dict(self._load_caps_kw),
             dict(self._generator_caps_kw),
             self._broken_sops,
+            self._switchgear.repaired_branches,
             news,
             next_s,
         )

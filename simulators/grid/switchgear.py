@@ -41,6 +41,10 @@ class Switchgear:
     def next_s(self) -> float:
         return min((operation.due_s for operation in self._pending.values()), default=math.inf)
 
+    @property
+    def repaired_branches(self) -> frozenset[str]:
+        return frozenset(self._waiting)
+
     def readings(self) -> dict[str, SwitchReading]:
         due_s = {name: operation.due_s for name, operation in self._pending.items()}
         return {

@@ -9,6 +9,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 import pytest
+from mosaik.progress import Progress
 
 from controllers.base import Clairvoyant
 from controllers.commands import CloseSwitch, SendTruck, WakeAt
@@ -66,6 +67,18 @@ def test_the_order_of_steps_under_mosaik(monkeypatch):
     before, woken = script.seen[:2]
     assert (before.switches["T"].due_s, before.trucks["truck"].docked_at) == (None, "Y")
     assert (woken.switches["T"].due_s, woken.trucks["truck"].docked_at) == (30, None)
+
+
+def test_the_work_of_an_instant_does_not_grow_with_the_length_of_the_run(monkeypatch):
+    checks, check = [0], Progress._triggered_time
+
+    def counted(self, trigger):
+        checks[-1] += 1
+        return check(self, trigger)
+
+    monkeypatch.setattr(Progress, "_triggered_time", counted)
+    run(two_feeders(interval_s=60.0), on_frame=lambda _: checks.append(0))
+    assert 0 < checks[55] <= 2 * checks[5]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -111,7 +111,8 @@ def test_a_repaired_branch_without_a_switch_reconnects_once_that_is_safe():
     script = Script({0: [CloseSwitch("T")], 1000: [OpenSwitch("T")]})
     recording = run(two_feeders(events=[FaultRepaired(600, FAULT)]), script)
     assert script.last_at(600).damage.branches == {"s-a"}
-    assert script.last_at(1030).damage.branches == set()
+    assert script.last_at(600).repaired_branches == {"s-a"}
+    assert script.last_at(1030).damage.branches == script.last_at(1030).repaired_branches == set()
     assert recording.totals.unserved_kwh == pytest.approx(600 * 30 / 3600)
 
 
