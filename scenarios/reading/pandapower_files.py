@@ -10,7 +10,7 @@ import logging
 import random
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,9 @@ import pandas as pd
 from scenarios.errors import InputError
 from scenarios.reading.problems import Names, listing
 from scenarios.reading.tables import open_workbook
+from scenarios.reading.values import parse_number
 
-_SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version", "user_pf_options")
+_SETTINGS = ("name", "version", "format_version", "user_pf_options")
 _CIGRE_DER = {"cigre_mv": False, "cigre_mv_pv_wind": "pv_wind", "cigre_mv_all_der": "all"}
 PANDAPOWER_ERRORS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, Warning)
 """What pandapower raises for tables that make no sense."""
@@ -150,11 +151,20 @@ def plain_net(parts: Mapping[str, Any]) -> Any:
     with quietly():
         net = pp.create_empty_network(add_stdtypes=False)
         for key, part in parts.items():
-            if key in _SETTINGS and part is not None:
+            if key in ("f_hz", "sn_mva") and part is not None:
+                net[key] = _positive(key, part)
+            elif key in _SETTINGS and part is not None:
                 net[key] = part.item() if hasattr(part, "item") else part
             elif isinstance(part, pd.DataFrame) and len(part) and _is_input(key, part):
                 net[key] = _plain_table(key, part, net.get(key, pd.DataFrame()))
     return net
+
+
+def _positive(key: str, value: Any) -> float:
+    with suppress(InputError):
+        if (number := parse_number(str(value))) > 0:
+            return number
+    raise InputError(f"pandapower setting {key}: give a number above 0, not '{value}'.")
 
 
 def _is_input(key: str, table: pd.DataFrame) -> bool:
