@@ -96,7 +96,10 @@ def _operations(
     desk: Desk, layout: Layout, closed: dict[str, bool], usable: set[str]
 ) -> dict[int, list[Switch]]:
     """For each branch that can be switched in time, the switches that it takes."""
-    network, found = desk.grid.network, {}
+    network = desk.grid.network
+    # A repaired branch that has no switch comes back by itself once its loop is opened.
+    waiting = {network.branch_index[name] for name in desk.observation.repaired_branches}
+    found: dict[int, list[Switch]] = {branch: [] for branch in waiting - layout}
     for name, switches in network.switches_on.items():
         branch = network.branch_index[name]
         if branch in layout:
@@ -176,7 +179,7 @@ class _Search:
             if not any(feeders.head[bus] in needy for bus in ends):
                 continue
             if branch in layout:
-                if not feeders.has_substation(ends[0]):
+                if self._operations[branch] and not feeders.has_substation(ends[0]):
                     moves.add(frozenset({branch}))
                 continue
             if not feeders.would_loop(*ends):

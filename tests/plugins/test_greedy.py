@@ -169,6 +169,16 @@ def test_takes_a_repaired_feeder_back_and_calls_off_the_crew():
     assert logged(recording, "switch")[1:] == [(1030, "TB", "opened"), (1030, "SA", "closed")]
 
 
+def test_opens_a_weak_tie_to_let_a_repaired_line_without_a_switch_back_in():
+    lines = [line("grid", "a"), line("grid", "b", 200), line("a", "b")]
+    repair = FaultRepaired(1000, Fault("branch", "grid-a"))
+    recording = greedy(
+        tiny(lines, {"a": 500}, ["grid-a"], switches=[tie("T", "a-b")], events=[repair])
+    )
+    assert logged(recording, "switch") == [(30, "T", "closed"), (1030, "T", "opened")]
+    assert served_kw(recording, 1030)["a"] == approx(500)
+
+
 def test_closes_a_tie_when_the_sop_that_served_breaks():
     sops = (Sop("SOP", ("a", "c"), 1000),)
     recording = greedy(two_ties(1000, 1000, 1800, sops=sops, events=[SopBreaks(600, "SOP")]))
