@@ -88,6 +88,7 @@ def test_neutral_model_has_pandapowers_voltages_losses_and_loadings(net, read):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:tap_dependency_table")  # pandapower's, on its own sample
 @pytest.mark.parametrize("name", ["mv_oberrhein", "create_cigre_network_lv", "example_simple"])
 def test_sample_grids_match(name):
     assert_matches(load_network(f"pandapower:{name}")[0], getattr(samples, name)())
