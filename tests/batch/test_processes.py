@@ -74,6 +74,16 @@ def batch(lab, deaths=0, **settings):
     )
 
 
+def dask_cluster(workers, **scheduler):
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, **scheduler},
+    )
+
+
 def assert_same_rows(result, serial, lab):
     assert not any((lab.parent / "tokens").iterdir()), "no worker was killed"
     assert set(serial.runs["status"]) == {"complete"}
@@ -89,8 +99,13 @@ def test_processes_give_the_serial_rows_although_a_worker_is_killed(lab):
 
 
 @pytest.mark.slow
-def test_a_run_that_always_kills_its_worker_is_the_only_one_to_fail(lab):
-    runs = batch(lab, deaths=9, jobs=2).runs
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_run_that_always_kills_its_worker_is_the_only_one_to_fail(lab, on_dask):
+    if on_dask:
+        with dask_cluster(workers=1, allowed_failures=0) as cluster:
+            runs = batch(lab, deaths=9, scheduler=cluster.scheduler_address).runs
+    else:
+        runs = batch(lab, deaths=9, jobs=2).runs
     failed = runs.loc[runs["status"] == "failed", ["controller", "seed", "error"]]
     assert failed.to_numpy().tolist() == [["mortal", 1, WORKER_DIED]]
 
@@ -108,11 +123,7 @@ def test_workers_share_the_cores_out(monkeypatch):
 
 @pytest.mark.slow
 def test_dask_gives_the_serial_rows_without_our_files_although_a_worker_is_killed(lab):
-    distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **loopback
-    ) as cluster:
+    with dask_cluster(workers=2) as cluster:
         serial = batch(lab, jobs=1)
 
         def remote(deaths):
