@@ -29,7 +29,7 @@ def least_cuts(
     scale = np.maximum(np.abs(relief).max(axis=1, initial=0), 1e-15)
     relief, needed = relief / scale[:, None], needed / scale
     useful = np.flatnonzero((size > 0) & (relief > 1e-6).any(axis=0))
-    traits: Floats = np.round(np.vstack([rank, nearness, relief])[:, useful], 9)
+    traits = np.vstack([rank, nearness, relief])[:, useful].astype(float).round(9)
     kinds, kind_of = np.unique(traits, axis=1, return_inverse=True)
 
     total = np.bincount(kind_of, size[useful], minlength=kinds.shape[1]).astype(float)

@@ -129,7 +129,7 @@ class Protection:
         violated = self._excess[[row.limit for row in self._rows]] > 1
         relief = np.array([row.relief for row in self._rows])
         near = (relief != 0) | [self._limits.on_feeder_of(row.limit) for row in self._rows]
-        return [each.any(axis=0) for each in (relief[violated] > 0, near[violated], near)]
+        return [each.sum(axis=0) > 0 for each in (relief[violated] > 0, near[violated], near)]
 
     def _cut_by_rank(self, chosen: Flags) -> bool:
         """The last resort near voltage collapse, where no linear model holds.
