@@ -80,8 +80,9 @@ def spread(grid: Grid, family: Family, preference: Floats | None = None) -> Fore
         if not family.lower[decision]:
             steps[region].append((-np.inf, decision, links[link]))
 
-    queue = [(-np.inf, SUBSTATION, int(region)) for region in np.flatnonzero(grid.has_substation)]
-    for decision, link in enumerate(links, start=grid.rooted.start):
+    heads = np.flatnonzero(grid.has_substation).tolist()
+    queue: list[tuple[float, int, int]] = [(-np.inf, SUBSTATION, region) for region in heads]
+    for decision, link in enumerate(links.tolist(), start=grid.rooted.start):
         if family.upper[decision]:
             queue.append((max(rank[decision], _AFTER_FIXED_TERMINALS), decision, link))
     heapq.heapify(queue)

@@ -48,6 +48,7 @@ def solve_with_scip(
     model = _linear_part(program, objective)
     _add_cones(model, program)
     parameters = _limits(gap, time_limit_s)
+    parameters.gscip.real_params["numerics/feastol"] = 1e-7
     # By default SCIP drops the small cuts that a point needs to come within its own tolerance.
     parameters.gscip.real_params["nlhdlr/soc/mincutefficacy"] = 1e-10
     return _solve(model, mathopt.SolverType.GSCIP, parameters)

@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.areas import Area
 from solvers.arrays import Floats
+from solvers.backends.cone import FINEST, QUICK
 from solvers.configurations import Family, spread
 from solvers.decomposition.relaxation import Price, Relaxation
 from solvers.effort import Effort, in_parallel
@@ -20,6 +21,7 @@ from solvers.grid import Grid
 
 NEGLIGIBLE_USD = 1e-4
 """Keeps relative tolerances from chasing rounding errors where a plan costs next to nothing."""
+_FINE_GAP = 1e-3
 _KEPT_PROGRAMS = 128
 
 
@@ -40,8 +42,14 @@ class _Part:
 
 
 class Pricer:
-    def __init__(self, grid: Grid, levels: Floats, effort: Effort) -> None:
-        """`levels` spans the profile levels at which families with open decisions are priced."""
+    def __init__(
+        self, grid: Grid, levels: Floats, effort: Effort, gap: float | None = None
+    ) -> None:
+        """`levels` spans the profile levels at which families with open decisions are priced.
+
+        The quick tolerance errs by a cent or so, too much for a fine `gap` on a cheap plan.
+        """
+        self._tolerance = FINEST if gap is not None and gap < _FINE_GAP else QUICK
         self.grid, self.effort = grid, effort
         flat = levels.reshape(-1, len(grid.profiles))
         self._level_range = flat.min(axis=0), flat.max(axis=0)
@@ -64,7 +72,9 @@ class Pricer:
             for part, point in tasks
             if (part.key, point.tobytes()) not in self._prices
         }
-        found = in_parallel(lambda task: task[0].price(task[1]), list(new.values()))
+        found = in_parallel(
+            lambda task: task[0].price(task[1], self._tolerance), list(new.values())
+        )
         self._prices.update(zip(new, found, strict=True))
         self.effort.work += sum(program.work for program, _ in new.values())
         return [

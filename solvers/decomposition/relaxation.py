@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers.areas import Area
 from solvers.arrays import Bools, Floats
-from solvers.backends.cone import ConeProgram
+from solvers.backends.cone import QUICK, ConeProgram
 from solvers.configurations import Family
 from solvers.errors import SolverError
 from solvers.formulation.customers import Levels
@@ -74,10 +74,10 @@ class Relaxation:
         closed = self._decisions[self._grid.closed]
         self._usd_per_h += switching_usd(self._grid, closed_before, closed) / hours
 
-    def price(self, point: Floats) -> Price:
+    def price(self, point: Floats, tolerance: float = QUICK) -> Price:
         grid, unit_usd_per_h = self._grid, self._grid.dearest_usd_per_h / OBJECTIVE_SCALE
         try:
-            found = self._cones.solve(self._usd_per_h / unit_usd_per_h, point)
+            found = self._cones.solve(self._usd_per_h / unit_usd_per_h, point, tolerance=tolerance)
         except SolverError:
             return Price(np.inf, np.zeros(1 + len(point)))
         cut = np.append(found.intercept, found.slopes)

@@ -26,7 +26,7 @@ _IMPROVEMENT_SOLVES = 100
 
 def search(problem: Problem, settings: PlanSettings, effort: Effort, proof_work: float) -> Answer:
     """`proof_work` bounds the branching unless the settings give a gap or a time limit."""
-    pricer = Pricer(problem.grid, problem.horizon.levels, effort)
+    pricer = Pricer(problem.grid, problem.horizon.levels, effort, settings.gap)
     incumbent = Incumbent(problem, pricer)
     incumbent.offer(first_schedule(problem, pricer))
     if incumbent.best is None:

@@ -60,13 +60,14 @@ def test_the_bound_never_passes_the_optimum(kind, seed):
     """Straight from the tree, since a plan never shows a bound above its own cost."""
     case, stages, optimum_usd = solved(kind, seed)
     problem = problem_of(case, stages)
-    tree = Tree(Incumbent(problem, Pricer(problem.grid, problem.horizon.levels, Effort())), 1e-4)
+    pricer = Pricer(problem.grid, problem.horizon.levels, Effort(), gap=1e-4)
+    tree = Tree(Incumbent(problem, pricer), gap=1e-4)
     bounds_usd = []
     while not tree.finished:
         tree.step()
         bounds_usd.append(tree.lower_bound_usd)
     assert bounds_usd == sorted(bounds_usd)
-    assert optimum_usd * (1 - 2e-4) <= bounds_usd[-1] <= optimum_usd * (1 + 1e-6) + 0.01
+    assert optimum_usd * (1 - 2e-4) <= bounds_usd[-1] <= optimum_usd * (1 + 1e-6) + 1e-4
 
 
 def test_the_whole_model_values_a_plan_as_the_dispatch_does():
