@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import Counter, deque
@@ -78,7 +79,7 @@ def _new_worker(environment: dict[str, str]) -> loky.ProcessPoolExecutor:
 
 
 def _prepare_worker(parent: int) -> None:
-    """Ctrl-C is the parent's to handle, and no worker may outlive it."""
+    """Ctrl-C is the parent's to handle, as is standard output, and no worker may outlive it."""
 
     def end_with_parent() -> None:
         while os.getppid() == parent:
@@ -86,5 +87,6 @@ def _prepare_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr
     if os.name == "posix":
         threading.Thread(target=end_with_parent, daemon=True).start()

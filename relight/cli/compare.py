@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from relight.cli import options
-from relight.cli.console import progress_bar, show_warnings, stderr
+from relight.cli.console import prints_as_logs, progress_bar, show_warnings, stderr
 from relight.results.folder import out_or_fresh
 from scenarios.errors import InputError
 
@@ -69,6 +69,7 @@ def compare(
 
     labelled = _parse_controllers(controllers)
     with out_or_fresh(out, f"{Path(scenario).stem}-compare") as folder, ExitStack() as stack:
+        stack.enter_context(prints_as_logs())
         bar = progress_bar()
         task = bar.add_task("")
 

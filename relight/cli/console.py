@@ -5,8 +5,9 @@ Markup, emoji codes and highlighting are off, so that users' names are printed a
 
 import logging
 import re
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any
 
 from rich import box
@@ -82,8 +83,12 @@ def progress_bar() -> Progress:
         TimeElapsedColumn(),
         console=stderr,
         refresh_per_second=4,
-        redirect_stdout=stdout.is_terminal,
     )
+
+
+def prints_as_logs() -> AbstractContextManager[object]:
+    """Send what a user's code prints to standard error, so that it is not among the results."""
+    return redirect_stdout(sys.stderr)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relight.cli import options
-from relight.cli.console import progress_bar, show_warnings, stderr
+from relight.cli.console import prints_as_logs, progress_bar, show_warnings, stderr
 from relight.cli.failures import explain
 from relight.results.folder import out_or_fresh
 from scenarios.errors import InputError
@@ -58,6 +58,7 @@ def run(
     try:
         with (
             out_or_fresh(out, f"{study.case.name}-{name}") as folder,
+            prints_as_logs(),
             _following(study, watch) as on_frame,
         ):
             result = running.run(

@@ -165,8 +165,9 @@ def hanging_run(tmp_path):
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
-        assert process.stdout.readline() == "thinking\n", process.stderr.read()
-        yield process
+        live_view = process.stderr.readline()
+        assert process.stderr.readline() == "thinking\n"
+        yield process, live_view.removeprefix("Live view: ").strip()
         process.kill()
 
 
@@ -175,7 +176,7 @@ def hanging_run(tmp_path):
     "stop", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
 )
 def test_a_watched_run_that_is_stopped_keeps_what_was_simulated(hanging_run, stop, tmp_path):
-    url = hanging_run.stderr.readline().removeprefix("Live view: ").strip()
+    hanging_run, url = hanging_run
     assert url.startswith("http://127.0.0.1:")
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
         assert b"tiny" in page.read()
@@ -224,3 +225,27 @@ def test_run_is_the_default_command(given, meant):
 )
 def test_values_mean_what_they_look_like(text, value):
     assert parse_pairs([f"key={text}"], "--set") == {"key": value}
+
+
+CHATTY = """
+import relight
+print("chatter on import")
+
+class Chatty(relight.Controller):
+    def act(self, observation):
+        print("chatter in act")
+"""
+
+
+@pytest.mark.parametrize(
+    "command", [("run", "--controller"), ("compare", "--jobs", 1, "--controllers")]
+)
+def test_what_a_controller_prints_is_not_among_the_results(cli, tmp_path, monkeypatch, command):
+    monkeypatch.setattr("relight.batch.comparing.add_report", lambda folder: None)
+    (tmp_path / "chatty.py").write_text(CHATTY)
+    done = cli(*command, "chatty.py", TINY)
+
+    assert done.status == 0
+    assert "chatter" not in done.stdout
+    assert "chatter on import" in done.stderr
+    assert "chatter in act" in done.stderr
