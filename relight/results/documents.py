@@ -22,7 +22,8 @@ def write_document(path: str | Path, content: Mapping[str, object]) -> None:
     """Write strict JSON: a number that is not finite becomes null."""
     document = plain({"format": FORMAT, **content})
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
-    Path(path).write_text(text + "\n", encoding="utf-8")
+    # A file name that is not UTF-8 holds lone surrogates. Their escapes are valid JSON.
+    Path(path).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def read_document(path: str | Path) -> dict[str, Any]:

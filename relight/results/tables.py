@@ -25,7 +25,7 @@ def write_table(table: pd.DataFrame, path: str | Path) -> None:
     """Write the table's columns, but not its index. A missing value is an empty cell."""
     header = [name if name.isidentifier() else _quote(name) for name in map(str, table.columns)]
     rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
-    with Path(path).open("w", encoding="utf-8", newline="") as file:
+    with Path(path).open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.writelines(",".join(row) + "\n" for row in (header, *rows))
 
 

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relight.results.documents import read_document, write_document
 from relight.results.tables import read_table, write_table
 from scenarios.errors import InputError
 
@@ -64,3 +65,12 @@ def test_any_text_comes_back_unchanged(tmp_path_factory, names):
 def test_a_missing_table_is_named(tmp_path):
     with pytest.raises(InputError, match=r"buses\.csv: cannot read"):
         read_table(tmp_path / "buses.csv")
+
+
+def test_text_that_is_not_unicode_loses_no_results(tmp_path):
+    name = b"caf\xe9.py".decode("utf-8", "surrogateescape")
+    write_table(pd.DataFrame({"detail": [name]}), tmp_path / "events.csv")
+    write_document(tmp_path / "summary.json", {"controller": name})
+
+    assert read_table(tmp_path / "events.csv")["detail"].tolist() == [r"caf\udce9.py"]
+    assert read_document(tmp_path / "summary.json")["controller"] == name
