@@ -5,6 +5,7 @@ import inspect
 import types
 import typing
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,17 @@ _PLAIN_TYPES = {
 
 
 def option_parameters(kind: type) -> dict[str, inspect.Parameter]:
-    parameters = inspect.signature(kind).parameters
-    return {name: each for name, each in parameters.items() if each.kind in _BY_KEYWORD}
+    signature = inspect.signature(kind)
+    # Annotations are text under `from __future__ import annotations`, and may fail in any way.
+    with suppress(Exception):
+        signature = inspect.signature(kind, eval_str=True)
+    return {name: each for name, each in signature.parameters.items() if each.kind in _BY_KEYWORD}
+
+
+def check_option_names(options: object) -> None:
+    is_named = isinstance(options, Mapping) and all(isinstance(key, str) for key in options)
+    if options is not None and not is_named:
+        raise InputError(f"a controller's options must be {{name: value}}, not {options!r}")
 
 
 def checked_options(kind: type, options: Mapping[str, Any], name: str) -> dict[str, Any]:

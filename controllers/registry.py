@@ -3,7 +3,8 @@
 import difflib
 import importlib
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -11,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from controllers.base import Controller
-from controllers.options import checked_options
+from controllers.options import check_option_names, checked_options
 from controllers.plugin_files import import_file, search_last
 from scenarios.case import Scenario
 from scenarios.errors import InputError
@@ -63,6 +64,7 @@ def choose_controller(
             f"the scenario asks for the controller {named!r}, but a scenario file may not run "
             f"code. If you trust it, pass --controller {named}"
         )
+    check_option_names(options)
     chosen = named if spec is None else spec
     inherits = chosen == named and named != "external"
     return Choice(chosen, {**(scenario.controller_options if inherits else {}), **(options or {})})
@@ -78,11 +80,13 @@ def make_controller(spec: ControllerSpec, options: Mapping[str, Any] | None = No
             )
         return spec
     kind = controller_class(spec)
-    return kind(**checked_options(kind, options or {}, controller_name(spec)))
+    with _exit_as_error(spec):
+        return kind(**checked_options(kind, options or {}, controller_name(spec)))
 
 
 def controller_class(spec: ControllerSpec) -> type[Controller]:
-    found = _look_up(spec) if isinstance(spec, str) else spec
+    with _exit_as_error(spec):
+        found = _look_up(spec) if isinstance(spec, str) else spec
     kind = found if isinstance(found, type) else type(found)
     if not issubclass(kind, Controller):
         raise InputError(
@@ -118,6 +122,18 @@ def split_spec(spec: str) -> tuple[str, str]:
     return source, class_name
 
 
+@contextmanager
+def _exit_as_error(spec: ControllerSpec) -> Iterator[None]:
+    """A script's `sys.exit(0)` would end the program as if the study had succeeded."""
+    try:
+        yield
+    except SystemExit as ended:
+        raise InputError(
+            f"controller {controller_name(spec)} called sys.exit({ended.code!r}) while it was "
+            'being loaded. Put what only a script should do under `if __name__ == "__main__":`'
+        ) from ended
+
+
 def _names_code(spec: str) -> bool:
     return ":" in spec or spec.endswith(".py")
 
@@ -146,11 +162,15 @@ def _import_module(name: str) -> ModuleType:
         raise InputError(f"{name!r} is neither a file that ends in .py nor the name of a module")
     search_last(Path.cwd())
     try:
-        return importlib.import_module(name)
+        module = importlib.import_module(name)
     except ModuleNotFoundError as error:
         if not f"{name}.".startswith(f"{error.name}."):
             raise
         raise InputError(f"no module {name!r}: install it, or give FILE.py:Class") from None
+    file = Path(f"{name}.py")
+    if file.is_file() and file.resolve() != Path(getattr(module, "__file__", "") or "").resolve():
+        raise InputError(f"{name!r} is also the name of another module: write {file}:Class")
+    return module
 
 
 def _class_in(module: ModuleType, source: str, class_name: str) -> object:

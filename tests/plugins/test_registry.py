@@ -160,3 +160,33 @@ def test_a_scenario_alone_cannot_have_code_run(scenario, named):
 def test_a_scenario_never_supplies_the_program_to_start(scenario):
     scenario = replace(scenario, controller="external", controller_options={"cmd": "x %(addr)s"})
     assert choose_controller(scenario, "external").options == {}
+
+
+def test_options_follow_annotations_that_are_postponed(tmp_path):
+    file = write(tmp_path / "mine.py", f"    from __future__ import annotations\n{PLUGIN}")
+    assert make_controller(str(file), {"tie": 22}).tie == "22"
+    with pytest.raises(InputError, match="takes a number as delay_s"):
+        make_controller(str(file), {"delay_s": "soon"})
+
+
+@pytest.mark.parametrize("options", [["tie"], {1: 2}, "tie=T1"])
+def test_options_must_be_named(scenario, options):
+    with pytest.raises(InputError, match="options must be"):
+        choose_controller(scenario, "none", options)
+
+
+@pytest.mark.parametrize(
+    "ending", ["    raise SystemExit(0)", "        def __post_init__(self): raise SystemExit(0)"]
+)
+def test_a_plug_in_that_exits_does_not_pass_for_success(tmp_path, ending):
+    file = write(tmp_path / "mine.py", f"{PLUGIN}{ending}\n")
+    with pytest.raises(InputError, match=r"called sys.exit\(0\)"):
+        make_controller(str(file))
+
+
+@pytest.mark.parametrize("name", ["controllers", "random"])
+def test_a_file_that_another_module_hides_is_pointed_out(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / f"{name}.py", PLUGIN)
+    with pytest.raises(InputError, match=f"write {name}.py:Class"):
+        make_controller(f"{name}:Mine")
