@@ -6,6 +6,7 @@ at which it reached the world. Answers stay apart because the grid settles betwe
 
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from controllers.codec import decode_command, encode_command, is_portable
@@ -41,6 +42,14 @@ def read_commands(path: Path) -> list[Answer]:
         raise InputError(f"{path}: not a run's commands, which begin with {json.dumps(_HEADER)}")
     numbered = enumerate(lines[1:], start=2)
     return [_answer(line, f"{path}, line {number}") for number, line in numbered if line.strip()]
+
+
+def recorded_seed(path: Path) -> int | None:
+    """The seed of the run that wrote these commands, if its summary is still beside them."""
+    if path.name == COMMANDS_FILE:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return int(json.loads(path.with_name("summary.json").read_bytes())["seed"])
+    return None
 
 
 def _answer(line: str, where: str) -> Answer:

@@ -5,7 +5,7 @@ from collections import deque
 from pathlib import Path
 
 from controllers.base import Controller
-from controllers.command_log import COMMANDS_FILE, Answer, read_commands
+from controllers.command_log import COMMANDS_FILE, Answer, read_commands, recorded_seed
 from controllers.commands import Command, WakeAt
 from controllers.observation import Observation
 from controllers.schedule import read_schedule
@@ -30,6 +30,12 @@ class Replay(Controller):
     def reset(self, case: Case, seed: int) -> None:
         self._answers = deque(self._read(case))
         self._alarm_s: float | None = None
+        if (first_seed := recorded_seed(self._path)) not in (None, seed):
+            log.warning(
+                "These commands were given under seed %s, and meet other weather under seed %s. "
+                "To reproduce their run, add --seed %s.",
+                *(first_seed, seed, first_seed),
+            )
 
     def act(self, observation: Observation) -> list[Command]:
         """One answer a call, so that the grid settles between two as it did the first time."""

@@ -3,6 +3,7 @@ import pytest
 
 import relight
 from controllers.commands import CapLoad, CloseSwitch, OpenSwitch, WakeAt
+from controllers.replay import Replay
 from scenarios.errors import InputError
 from scenarios.loading import load_scenario
 from tests.support.plugins import completed, logged, write
@@ -108,3 +109,11 @@ def test_a_damaged_file_of_commands_is_refused(small, tmp_path, text, message):
     write(tmp_path / "commands.jsonl", text)
     with pytest.raises(InputError, match=message):
         completed(small, "replay", file=tmp_path)
+
+
+@pytest.mark.parametrize(("first_seed", "warns"), [(0, False), (3, True)])
+def test_replaying_under_another_seed_warns(small, tmp_path, caplog, first_seed, warns):
+    write(tmp_path / "commands.jsonl", '{"format": 1}\n')
+    write(tmp_path / "summary.json", f'{{"seed": {first_seed}}}')
+    Replay(file=tmp_path).reset(small.case, seed=0)
+    assert (f"add --seed {first_seed}" in caplog.text) == warns
