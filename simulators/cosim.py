@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
+from copy import deepcopy
 from numbers import Real
 from time import perf_counter
 
@@ -56,9 +57,10 @@ def simulate(
 
             if isinstance(controller, AbstractContextManager):
                 stack.enter_context(controller)
-            controller.reset(case, seed)
+            # Copies, so that nothing a controller does to them reaches the world or a later run.
+            controller.reset(deepcopy(case), seed)
             if isinstance(controller, Clairvoyant):
-                controller.foresee(future)
+                controller.foresee(deepcopy(future))
             if realtime:
                 stack.enter_context(short_thread_turns())
             error = _run_anywhere(parts, case.duration_s)

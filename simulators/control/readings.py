@@ -1,6 +1,7 @@
 """The simulators' reports as the observation that a controller is given."""
 
 import math
+from copy import deepcopy
 
 from controllers.observation import (
     BranchReading,
@@ -68,7 +69,7 @@ class Instruments:
             damage=state.damage,
             broken_sops=grid.broken_sops,
             road_factors=dict(traffic.road_factors),
-            forecast=self._forecast.since(time_s),
+            forecast=deepcopy(self._forecast.since(time_s)),
             outcomes=outcomes,
             repaired_branches=grid.repaired_branches,
             time_limit_s=self._time_limit_s,
