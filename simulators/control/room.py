@@ -19,6 +19,13 @@ from simulators.traffic.simulator import TrafficReport
 MOST_CALLS = 20
 """At one instant. A controller that always asks to be woken at once would stop the clock."""
 
+# Reports take events of these kinds as facts, so a controller's note cannot have one.
+_WORLD_KINDS = {
+    *("command", "switch", "isolation", "fault", "repair", "breakdown", "late", "limit"),
+    *("road", "departure", "route", "arrival", "waiting", "stranded", "battery"),
+    *("shed", "curtail", "cutback", "trip", "standby", "cleared"),
+}
+
 
 def as_list(answer: object) -> list[object]:
     """What `act` returned as a list, also if that was nothing or a single thing."""
@@ -97,7 +104,8 @@ class ControlRoom:
             elif isinstance(command, WakeAt):
                 self._alarms_s.add(instant(max(float(command.time_s), self.time_s)))
             elif isinstance(command, Note):
-                self.log(command.kind, str(command.element), command.detail)
+                kind = f"note: {command.kind}" if command.kind in _WORLD_KINDS else command.kind
+                self.log(kind, str(command.element), command.detail)
             else:
                 passed.append(command)
         self._answers += 1

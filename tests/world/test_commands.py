@@ -114,3 +114,9 @@ def test_a_controller_that_always_wakes_itself_cannot_stop_the_clock():
     recording = run(two_feeders(duration_s=1800.0), controller)
     assert controller.times_s == [0] * MOST_CALLS + [900] * MOST_CALLS
     assert [time_s for time_s, *_ in logged(recording, "limit")] == [0, 900]
+
+
+def test_a_note_cannot_pass_for_something_that_happened():
+    recording = run(two_feeders(), {0: [Note("switch", "closed", "T")]})
+    assert logged(recording, "switch") == []
+    assert logged(recording, "note: switch") == [(0, "T", "closed")]
