@@ -1,7 +1,5 @@
 """The paper's Scheme III, and the same with the future known."""
 
-from collections.abc import Callable
-
 from controllers.base import Clairvoyant, Controller
 from controllers.commands import Command, Note, WakeAt
 from controllers.levels import DEFAULT_READINESS, LowerLevel, UpperLevel
@@ -66,7 +64,7 @@ class Bilevel(Controller):
         if equipment != self._equipment:
             self._equipment, self._needs_plan, self._may_plan = equipment, True, True
             if self._quick_start:
-                return self._adopt(self.upper.first_stage, observation, "first stage")
+                return self._adopt(observation, quick=True)
         if self._needs_plan and self._may_plan:
             return self._plan_again(observation)
         may_plan, self._may_plan = self._may_plan, True
@@ -83,14 +81,13 @@ class Bilevel(Controller):
     def _plan_again(self, observation: Observation) -> list[Command]:
         """If this fails, the last plan goes on being corrected, and the next call tries again."""
         last_plan = self.plan
-        commands = self._adopt(self.upper.plan, observation, "plan")
+        commands = self._adopt(observation, quick=False)
         self._needs_plan, self._may_plan = self.plan is last_plan, False
         return commands
 
-    def _adopt(
-        self, make: Callable[[Case, Observation], Plan], observation: Observation, what: str
-    ) -> list[Command]:
+    def _adopt(self, observation: Observation, *, quick: bool) -> list[Command]:
         case = self._case
+        make, what = (self.upper.first_stage, "first stage") if quick else (self.upper.plan, "plan")
         try:
             self.plan = plan = with_room_for_repairs(case, observation, make(case, observation))
         except SolverError as error:
@@ -98,7 +95,8 @@ class Bilevel(Controller):
         starts = ", ".join(case.clock(stage.start_s) for stage in plan.stages)
         return [
             Note("plan", f"{what} from {starts}, expected to cost ${plan.objective_usd:,.0f}"),
-            *switching_orders(case, observation, plan),
+            # A first stage does not look far enough to tell a crew to stop.
+            *switching_orders(case, observation, plan, call_off=not quick),
             # Trucks wait for the correction that follows, which may route them otherwise.
             *setpoints(case, observation, plan.point_at(observation.time_s), destinations={}),
             WakeAt(observation.time_s),

@@ -41,8 +41,10 @@ def timetable(case: Case, observation: Observation, plan: Plan) -> list[Stage]:
     return stages
 
 
-def switching_orders(case: Case, observation: Observation, plan: Plan) -> list[Command]:
-    """Order each switch's next change, and call off operations that the plan does not want."""
+def switching_orders(
+    case: Case, observation: Observation, plan: Plan, *, call_off: bool = True
+) -> list[Command]:
+    """Order each switch's next change, and `call_off` operations that the plan does not want."""
     next_change_s: dict[str, float] = {}
     for stage in timetable(case, observation, plan):
         for name in (*stage.opens, *stage.closes):
@@ -50,7 +52,7 @@ def switching_orders(case: Case, observation: Observation, plan: Plan) -> list[C
     orders: list[Command] = []
     for name, reading in observation.switches.items():
         at_s = next_change_s.get(name)
-        if at_s != reading.due_s:
+        if at_s != reading.due_s and (call_off or at_s is not None):
             closes = reading.closed == (at_s is None)
             orders.append(CloseSwitch(name, at_s) if closes else OpenSwitch(name, at_s))
     return orders

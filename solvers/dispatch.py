@@ -156,7 +156,7 @@ class Dispatcher:
         if self.reserve is None:
             return Affine.of(0.0)
         last = self.route.arrives == len(self.horizon)
-        lack = program.variables(int(last.sum()), lower=0)
+        lack = self.horizon.hours.sum() * program.variables(int(last.sum()), lower=0)
         program.at_most(self.reserve[self.route.truck[last]], energy_after[last] + lack)
         return IMBALANCE_PRICE * self.grid.dearest_usd_per_h * lack.sum()
 

@@ -104,7 +104,8 @@ class PointBuilder:
         self._conducts[branch] = True
         self._i2[branch] = np.maximum(*ends) - unused
         self._loss[branch] = z.real * relaxed + in_shunts.value(values)
-        self._gap[branch] = slack / np.maximum(relaxed, 1e-12)
+        # A cable may carry a charging current at its end and none in its middle.
+        self._gap[branch] = slack / np.maximum(np.maximum(relaxed, self._i2[branch]), 1e-12)
         self._slack[branch] = z.real * slack
 
     def _stubs(self) -> tuple[Floats, Floats]:

@@ -80,12 +80,11 @@ class Problem:
 
     @staticmethod
     def to_the_end(grid: Grid, forecast: Forecast, stages: int | None = None) -> "Problem":
-        """The rest of the outage, with an edge wherever a slow switch could first have acted."""
+        """The rest of the outage, cut where slow switches and driving trucks become available."""
         start_s, lead_s = grid.situation.time_s, _switching_times_s(grid)[0]
-        breaks_s = np.unique(start_s + lead_s[lead_s > 0])
-        edges_s = interval_edges_s(
-            grid.case, start_s, grid.case.duration_s, breaks_s[-_MOST_BREAKS:]
-        )
+        switches_s = np.unique(start_s + lead_s[lead_s > 0])[-_MOST_BREAKS:]
+        breaks_s = [*switches_s, *grid.situation.first_arrivals_s]
+        edges_s = interval_edges_s(grid.case, start_s, grid.case.duration_s, breaks_s)
         return Problem(grid, Horizon.of(forecast, grid.profiles, edges_s), stages)
 
     def options(self, start: int) -> Family:

@@ -100,12 +100,7 @@ class Corrector:
         """Without trucks nothing links one interval to the next, so the first is enough."""
         case, situation = grid.case, grid.situation
         end_s = min(situation.time_s + self._settings.horizon_s, case.duration_s)
-        arrivals_s = [
-            situation.time_s + min(state.travel_s.values())
-            for state in situation.trucks
-            if state.docked_at is None and state.travel_s
-        ]
-        breaks_s = [*(stage.start_s for stage in stages), *arrivals_s]
+        breaks_s = [*(stage.start_s for stage in stages), *situation.first_arrivals_s]
         edges_s = interval_edges_s(case, situation.time_s, end_s, breaks_s)
         horizon = Horizon.of(forecast, grid.profiles, edges_s if situation.trucks else edges_s[:2])
         horizon.levels[:, 0] = [level_of(name, measured) for name in grid.profiles]

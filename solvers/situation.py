@@ -18,6 +18,10 @@ class TruckState:
     """From where it is now, which on the road is the virtual node of (19), to each SOP."""
 
     @property
+    def usable_kwh(self) -> float:
+        return max(self.energy_kwh - self.truck.min_kwh, 0.0)
+
+    @property
     def within_reach(self) -> frozenset[str]:
         return frozenset(sop for sop, time_s in self.travel_s.items() if math.isfinite(time_s))
 
@@ -40,6 +44,15 @@ class Situation:
         """What works, and where each truck can get. A plan is out of date once this changes."""
         trucks = tuple((state.truck.name, state.within_reach) for state in self.trucks)
         return self.damage, self.stuck_switches, self.broken_sops, trucks
+
+    @property
+    def first_arrivals_s(self) -> list[float]:
+        """When each truck that is not docked could first be. Docking takes a moment at least."""
+        return [
+            self.time_s + max(min(state.travel_s.values()), 1.0)
+            for state in self.trucks
+            if state.docked_at is None and state.within_reach
+        ]
 
     @staticmethod
     def at_outset(case: Case) -> "Situation":

@@ -40,7 +40,7 @@ def first_supply(problem: Problem, starts: tuple[int, ...]) -> Floats:
     for link, sop in enumerate(grid.links):
         for state in grid.situation.trucks:
             if state.docked_at == sop.name:
-                even_kw = max(state.energy_kwh - state.truck.min_kwh, 0) / horizon.hours[:end].sum()
+                even_kw = state.usable_kwh / horizon.hours[:end].sum()
                 supply[:, :end, link] += min(even_kw, state.truck.power_kw) / grid.base_kva
     return supply
 

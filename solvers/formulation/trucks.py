@@ -53,7 +53,8 @@ def add_batteries(
 
     hours = horizon.hours[legs.departs[docked]]
     driving = driving_kwh(grid, legs) / grid.base_kva * taken
-    used = driving.replaced(docked, hours * (discharge - charge))
+    from_store = _driving_from_store_kwh(grid, legs) / grid.base_kva * taken
+    used = from_store.replaced(docked, hours * (discharge - charge))
     energy_after = add_stored_energy(program, grid, horizon, legs, taken, used)
     supply = by_interval_and_link(grid, horizon, legs, discharge - charge - loss)
     usd = grid.loss_usd_per_h * ((hours * loss).sum() + driving.sum())
@@ -69,7 +70,7 @@ def add_stored_energy(
     energy from one SOP to the other.
     """
     states = grid.situation.trucks
-    initial = np.array([max(each.energy_kwh - each.truck.min_kwh, 0.0) for each in states])
+    initial = np.array([each.usable_kwh for each in states])
     room = np.maximum([each.truck.max_kwh - each.truck.min_kwh for each in states], initial)
     full = room[legs.truck] / grid.base_kva * taken
     after = program.variables(len(legs), lower=0)
@@ -89,6 +90,15 @@ def ratings(grid: Grid, legs: Legs) -> Floats:
 def driving_kwh(grid: Grid, legs: Legs) -> Floats:
     driving_kw = np.array([each.truck.driving_kw for each in grid.situation.trucks], dtype=float)
     return np.asarray(driving_kw[legs.truck] * legs.driving_h)
+
+
+def _driving_from_store_kwh(grid: Grid, legs: Legs) -> Floats:
+    """A truck that is at its minimum now may still drive off on its reserve, to be charged."""
+    states, needed_kwh = grid.situation.trucks, driving_kwh(grid, legs)
+    stored_kwh = np.array([each.energy_kwh for each in states])[legs.truck]
+    usable_kwh = np.array([each.usable_kwh for each in states])[legs.truck]
+    may_dip = (legs.departs == 0) & (needed_kwh <= stored_kwh)
+    return np.where(may_dip, np.minimum(needed_kwh, usable_kwh), needed_kwh)
 
 
 def _add_continuity(

@@ -72,6 +72,11 @@ def test_a_second_fault_brings_a_new_switching_plan():
     assert served_kw(recording, 2430) == pytest.approx(300, abs=0.2)
 
 
+def test_planning_again_does_not_stop_a_crew_that_is_still_needed():
+    recording = run(two_ties(FaultOccurs(600.0, Fault("branch", "s-c"))), Bilevel())
+    assert (1800, "M") in switchings(recording)
+
+
 def test_a_repair_is_taken_up():
     """The repaired line has no switch, so it comes back only once the weak tie has let go."""
     recording = run(

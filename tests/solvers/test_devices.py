@@ -64,11 +64,11 @@ def test_a_trucks_loss_is_a_loss():
 
 @pytest.mark.parametrize("docks", [1, 2])
 def test_no_more_trucks_dock_than_fit(docks):
-    """Both arrive after one interval, and each can give 100 kW for the other three."""
+    """Both arrive after 15 minutes, and each can give 100 kW for the other 45."""
     sop = Sop("X", ("a", "b"), 2000.0, loss=0.0, road_node="x", docks=docks)
     trucks = tuple(Truck(name, "depot", 100.0, 1000.0, loss=0.0) for name in "TU")
     case = dark_buses(
-        [load("a", 900)], sops=(sop,), trucks=trucks, roads=roads(("depot", "x", 600))
+        [load("a", 900)], sops=(sop,), trucks=trucks, roads=roads(("depot", "x", 900))
     )
     assert served_kwh(plan_of(case)).sum() == pytest.approx(75 * docks, rel=1e-4)
 
@@ -81,6 +81,13 @@ def test_an_empty_truck_goes_to_charge_first():
     plan = plan_of(case)
     assert [stay.sop for stay in plan.routes["T"]] == ["Y", "X"]
     assert served_kwh(plan).sum() == pytest.approx(99, rel=1e-4)
+
+
+def test_a_truck_that_has_run_empty_can_still_drive_off_to_charge():
+    sops = (Sop("X", ("a", "b"), 900.0, 0.0, "x"), Sop("Y", ("c", "s"), 900.0, 0.0, "y"))
+    truck = Truck("T", "X", 400.0, 500.0, soc_initial=0.2)
+    case = dark_buses([load("a", 900)], sops=sops, trucks=(truck,), roads=roads(("x", "y", 900)))
+    assert [stay.sop for stay in plan_of(case).routes["T"]] == ["Y", "X"]
 
 
 def test_priority_decides_who_is_served():

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import relight
 from scenarios.case import Costs
 from scenarios.loading import load_network, load_scenario
 from scenarios.network import Switch
@@ -59,3 +60,10 @@ def test_without_a_fault_the_plan_is_the_least_loss_configuration(
     plan = plan_of(case_of(grid, None, curves(flat=[1]), costs=Costs(switch_operation=0)), gap=None)
     assert plan.point_at(0).branch_loss_kw.sum() == pytest.approx(loss_kw, abs=0.005)
     assert sorted(map(int, plan.stages[0].open_switches)) == opened
+
+
+@pytest.mark.slow
+def test_long_feeders_with_a_switch_on_every_line_are_restored_in_full(tmp_path):
+    """`new` has checked by AC power flow that closing one tie restores everything here."""
+    case = load_scenario(relight.new("pandapower:mv_oberrhein", out=tmp_path / "study")).case
+    assert plan_of(case, gap=None, stages=1).cost_usd.unserved < 1
