@@ -2,13 +2,18 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from controllers.greedy.grid import Complexes
 from controllers.greedy.load_flow import Flow, LoadFlow, Sensitivity
+from scenarios.profiles import Floats
 
 NEGLIGIBLE = 1e-10
+_TINY = 1e-300  # Keeps a speed of zero from meeting an infinite rating.
 
 # All are well inside the margins of the load flow.
 _POWER_TOLERANCE = 4e-4
@@ -63,23 +68,43 @@ def sensitivity_at(load_flow: LoadFlow, flow: Flow, limit: Limit) -> Sensitivity
     return load_flow.sag_sensitivity(place, 1 if is_low else -1)
 
 
-def room(load_flow: LoadFlow, flow: Flow, change: Flow) -> tuple[float, Limit]:
-    """How many times the change fits before it breaks a limit or worsens a breach, and which."""
-    start, slope = flow.gate_kva - load_flow.centre_kva, change.gate_kva
-    slack = np.maximum(load_flow.limit_kva**2 - np.abs(start) ** 2, 0)
-    outward, speed_sq = (start.conjugate() * slope).real, np.abs(slope) ** 2
-    moving = speed_sq > NEGLIGIBLE
-    speed_sq[~moving] = 1
-    to_rating = np.where(
-        moving, (np.sqrt(outward**2 + speed_sq * slack) - outward) / speed_sq, np.inf
-    )
+class Headroom:
+    """What one state leaves to each limit. Most changes do not fit, so it is asked many times."""
 
-    rise_sq = change.voltage_sq
-    slack_sq = np.where(rise_sq > 0, load_flow.high_sq, load_flow.low_sq) - flow.voltage_sq
-    to_voltage = np.full(len(rise_sq), np.inf)
-    np.divide(slack_sq, rise_sq, out=to_voltage, where=np.abs(rise_sq) > NEGLIGIBLE)
+    def __init__(self, load_flow: LoadFlow, flow: Flow) -> None:
+        offset_kva = flow.gate_kva - load_flow.centre_kva
+        self.port_offset_kva: list[complex] = offset_kva[load_flow.size :].tolist()
+        self.port_limit_kva: list[float] = load_flow.limit_kva[load_flow.size :].tolist()
+        self._load_flow, self._flow, self._offset_kva = load_flow, flow, offset_kva
 
-    gate, node = int(to_rating.argmin()), int(to_voltage.argmin())
-    if to_rating[gate] <= to_voltage[node]:
-        return max(to_rating[gate], 0.0), ("gate", gate)
-    return max(to_voltage[node], 0.0), ("node", node)
+    def room(self, change: Flow) -> tuple[float, Limit]:
+        """How often the change fits before it breaks a limit or worsens a breach, and which."""
+        outward_kva, slack, above_sq, below_sq = self._slacks
+        outward, speed_sq = (outward_kva * change.gate_kva).real, np.abs(change.gate_kva) ** 2
+        reach = np.sqrt(outward**2 + (speed_sq + _TINY) * slack) - outward
+        to_rating = _quotient(reach, speed_sq, speed_sq > NEGLIGIBLE)
+
+        rise_sq = change.voltage_sq
+        slack_sq = np.where(rise_sq > 0, above_sq, below_sq)
+        to_voltage = _quotient(slack_sq, rise_sq, np.abs(rise_sq) > NEGLIGIBLE)
+
+        gate, node = int(to_rating.argmin()), int(to_voltage.argmin())
+        if to_rating[gate] <= to_voltage[node]:
+            return max(to_rating[gate], 0.0), ("gate", gate)
+        return max(to_voltage[node], 0.0), ("node", node)
+
+    @cached_property
+    def _slacks(self) -> tuple[Complexes, Floats, Floats, Floats]:
+        load_flow, voltage_sq = self._load_flow, self._flow.voltage_sq
+        return (
+            self._offset_kva.conjugate(),
+            np.maximum(load_flow.limit_kva**2 - np.abs(self._offset_kva) ** 2, 0),
+            load_flow.high_sq - voltage_sq,
+            load_flow.low_sq - voltage_sq,
+        )
+
+
+def _quotient(distance: Floats, speed: Floats, is_moving: NDArray[np.bool_]) -> Floats:
+    never = np.empty(len(speed))
+    never.fill(np.inf)
+    return np.divide(distance, speed, out=never, where=is_moving)
