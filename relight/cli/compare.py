@@ -1,6 +1,7 @@
 """`relight compare`"""
 
 import re
+import shlex
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -76,7 +77,8 @@ def compare(
         def on_progress(done: int, total: int) -> None:
             bar.update(task, completed=done, total=total, description=f"{done} of {total} runs")
             if not bar.live.is_started:
-                stderr.print(f"If this is cut short, resume with --out {folder}", soft_wrap=True)
+                if done < total:
+                    stderr.print(_how_to_resume(folder, overwrite), soft_wrap=True)
                 stack.enter_context(bar)
             elif not stderr.is_terminal and done < total and done * 10 % total < 10:
                 stderr.print(f"{done} of {total} runs")
@@ -100,6 +102,11 @@ def compare(
     show_comparison(comparison)
     if (comparison.runs["status"] != "complete").all():
         raise typer.Exit(1)
+
+
+def _how_to_resume(folder: Path, overwrite: bool) -> str:
+    advice = f"If this is cut short, resume with --out {shlex.quote(str(folder))}"
+    return f"{advice} and without --overwrite" if overwrite else advice
 
 
 def _parse_controllers(text: str) -> dict[str, str]:

@@ -17,7 +17,8 @@ def show_comparison(comparison: Comparison) -> None:
     comparison = _with_short_labels(comparison)
     summary = comparison.summary
     reused = f", {summary.reused_runs} of them from before" if summary.reused_runs else ""
-    title = f"{summary.scenario}: {len(comparison.runs)} runs in {summary.seconds:.0f} s{reused}"
+    runs = "1 run" if len(comparison.runs) == 1 else f"{len(comparison.runs)} runs"
+    title = f"{summary.scenario}: {runs} in {summary.seconds:.0f} s{reused}"
     stdout.print(title, style="bold")
     ranked = comparison.ranking.dropna(subset="rank")
     if not ranked.empty:

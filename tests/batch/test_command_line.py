@@ -52,3 +52,9 @@ def test_a_mistake_is_named(arguments, message):
 def test_controllers_are_listed_with_their_options():
     assert "start_timeout_s=30.0" in relight_says("controllers").stdout
     assert "voltage_pu=1.04" in relight_says("controllers", FIRST_AID).stdout
+
+
+def test_the_advice_on_resuming_would_not_discard_the_batch():
+    result = compare("--controllers", "none", "--overwrite", "--out", "my batch")
+    assert "resume with --out 'my batch' and without --overwrite" in result.stderr
+    assert "small: 1 run in" in result.stdout
