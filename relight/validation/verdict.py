@@ -47,6 +47,8 @@ def rolls_verdict(rolls: pd.DataFrame) -> str:
         f"The rolls planned to serve {planned_kwh:,.0f} kWh, "
         f"and {delivered_kwh:,.0f} kWh were delivered."
     )
+    if not rolls.duration_s.any():
+        energy = "Each of them arrived after the time that it was meant for."
     return " ".join([*_agreement(rolls, "rolls"), energy])
 
 

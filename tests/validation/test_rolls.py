@@ -60,6 +60,11 @@ def test_a_prediction_holds_from_its_arrival_until_the_next_or_the_end():
     assert rolls.planned_kwh.tolist() == pytest.approx([250, 200])
 
 
+def test_rolls_that_all_came_too_late_claim_no_energy():
+    rolls = rolls_of({0.0: [*dispatch(), Prediction(exact_point())]}, latency_s=1000.0)
+    assert rolls_verdict(rolls).endswith("arrived after the time that it was meant for.")
+
+
 def test_a_wrong_roll_is_named():
     wrong = replace(exact_point(), vm_pu=exact_point().vm_pu + np.array([0, 0.01, 0, 0]))
     verdict = rolls_verdict(rolls_of({0.0: [*dispatch(), Prediction(wrong)]}))
