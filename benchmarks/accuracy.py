@@ -50,21 +50,25 @@ def least_loss(settings: Settings) -> list[Table]:
         return [Table(title, note=f"Skipped: the public feeders are not in {settings.data}.")]
     feeders = list(PUBLISHED_LEAST_LOSS_KW)[: 1 if settings.quick else None]
     note = "Losses are those of AC power flow in the configuration found."
-    return [Table(title, [_reconfigured(settings.data / feeder) for feeder in feeders], note)]
+    rows = [_reconfigured(settings.data / feeder, None) for feeder in feeders]
+    rows.append(_reconfigured(settings.data / feeders[-1], 1 if settings.quick else 90))
+    return [Table(title, rows, note)]
 
 
-def _reconfigured(folder: Path) -> Row:
+def _reconfigured(folder: Path, time_limit_s: float | None) -> Row:
     case = _free_switching(folder)
-    plan, seconds = timed_plan(case, PlanSettings(stages=1))
+    plan, seconds = timed_plan(case, PlanSettings(stages=1, time_limit_s=time_limit_s))
     [(point,)] = plan.points.values()
     loss_kw = float(replay(case, point).branch_loss_kw.sum())
     published_kw = PUBLISHED_LEAST_LOSS_KW[folder.name]
     return {
         "Feeder": f"`{folder.name}`",
+        "Time limit, s": time_limit_s,
         "Loss, kW": f"{loss_kw:.2f}",
         "Published, kW": f"{published_kw:.2f}",
         "Above it, %": round(100 * (loss_kw / published_kw - 1), 2) + 0.0,
         "Load served, %": 100 * float(point.served_kw.sum() / point.demand_kw.sum()),
+        "Certified gap, %": 100 * plan.gap,
         "Time, s": seconds,
     }
 

@@ -54,11 +54,17 @@ class Bilevel(Controller):
     def reset(self, case: Case, seed: int) -> None:
         self._case, self.plan = case, None
         self._equipment: tuple[object, ...] | None = None
+        self._asked_s: float | None = None
+        self._latencies_s: list[float] = []
+        """From each request to be called again at once, to that call."""
         self._needs_plan = True
         self._may_plan = True
         """False from an attempt to the next correction, so that failures cannot loop."""
 
     def act(self, observation: Observation) -> list[Command]:
+        if self._asked_s is not None:
+            self._latencies_s.append(observation.time_s - self._asked_s)
+            self._asked_s = None
         situation = situation_of(self._case, observation)
         equipment = (*situation.equipment, observation.repaired_branches)
         if equipment != self._equipment:
@@ -76,7 +82,7 @@ class Bilevel(Controller):
             if isinstance(error, PlanOutdatedError) and may_plan:
                 return [Note("plan_outdated", str(error)), *self._plan_again(observation)]
             return self._fall_back(observation, error)
-        return [*switching_orders(self._case, observation, self.plan), *corrections]
+        return [*self._orders(observation, self.plan), *corrections]
 
     def _plan_again(self, observation: Observation) -> list[Command]:
         """If this fails, the last plan goes on being corrected, and the next call tries again."""
@@ -86,7 +92,7 @@ class Bilevel(Controller):
         return commands
 
     def _adopt(self, observation: Observation, *, quick: bool) -> list[Command]:
-        case = self._case
+        case, self._asked_s = self._case, observation.time_s
         make, what = (self.upper.first_stage, "first stage") if quick else (self.upper.plan, "plan")
         try:
             self.plan = plan = with_room_for_repairs(case, observation, make(case, observation))
@@ -96,18 +102,25 @@ class Bilevel(Controller):
         return [
             Note("plan", f"{what} from {starts}, expected to cost ${plan.objective_usd:,.0f}"),
             # A first stage does not look far enough to tell a crew to stop.
-            *switching_orders(case, observation, plan, call_off=not quick),
+            *self._orders(observation, plan, call_off=not quick),
             # Trucks wait for the correction that follows, which may route them otherwise.
             *setpoints(case, observation, plan.point_at(observation.time_s), destinations={}),
             WakeAt(observation.time_s),
         ]
+
+    def _orders(
+        self, observation: Observation, plan: Plan, *, call_off: bool = True
+    ) -> list[Command]:
+        """Allow for the least latency seen, so that a stage's switches still act together."""
+        latency_s = min(self._latencies_s, default=0.0)
+        return switching_orders(self._case, observation, plan, latency_s, call_off=call_off)
 
     def _fall_back(self, observation: Observation, error: SolverError) -> list[Command]:
         """The last plan's own set-points are the safest to hand, and protection covers the rest."""
         note = Note("solver_failed", f"{error}; keeping the last plan")
         if self.plan is None:
             return [note]
-        orders = switching_orders(self._case, observation, self.plan)
+        orders = self._orders(observation, self.plan)
         return [note, *orders, *planned_setpoints(self._case, observation, self.plan)]
 
 

@@ -1,5 +1,6 @@
 """Carry out a plan's stages: when each will really take effect, and the orders that it takes."""
 
+import math
 from dataclasses import replace
 
 from controllers.commands import CloseSwitch, Command, OpenSwitch
@@ -9,14 +10,19 @@ from scenarios.topology import isolating_switches
 from solvers.plan import Plan, Stage
 
 
-def timetable(case: Case, observation: Observation, plan: Plan) -> list[Stage]:
+def timetable(
+    case: Case, observation: Observation, plan: Plan, latency_s: float = 0.0
+) -> list[Stage]:
     """The stages still to hold, each from when the last of its switches can act.
 
     All switches of a stage act together, so that no step between forms a loop or a blackout.
+    `latency_s` is how long an order takes to arrive.
     """
     now_s, readings = observation.time_s, observation.switches
     ready_s = {
-        switch.name: min(now_s + switch.operating_s, readings[switch.name].due_s or float("inf"))
+        switch.name: min(
+            now_s + latency_s + switch.operating_s, readings[switch.name].due_s or math.inf
+        )
         for switch in case.network.switches
     }
     immovable = isolating_switches(case.network, observation.damage).union(
@@ -42,11 +48,16 @@ def timetable(case: Case, observation: Observation, plan: Plan) -> list[Stage]:
 
 
 def switching_orders(
-    case: Case, observation: Observation, plan: Plan, *, call_off: bool = True
+    case: Case,
+    observation: Observation,
+    plan: Plan,
+    latency_s: float = 0.0,
+    *,
+    call_off: bool = True,
 ) -> list[Command]:
     """Order each switch's next change, and `call_off` operations that the plan does not want."""
     next_change_s: dict[str, float] = {}
-    for stage in timetable(case, observation, plan):
+    for stage in timetable(case, observation, plan, latency_s):
         for name in (*stage.opens, *stage.closes):
             next_change_s.setdefault(name, stage.start_s)
     orders: list[Command] = []

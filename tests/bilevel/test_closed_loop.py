@@ -129,6 +129,11 @@ def test_a_slower_controller_loses_more_energy_but_still_hands_over():
         assert len({time_s for time_s, _ in switchings(recording)}) == 2
 
 
+def test_a_stage_stays_whole_when_answers_take_longer_than_an_interval():
+    recording = run(two_ties(duration_s=7200.0), Bilevel(), latency_s=1000)
+    assert sorted(switchings(recording)) == [(1030, "R"), (3800, "M"), (3800, "R")]
+
+
 class FailingUpperLevel(UpperLevel):
     failures = 1
 
