@@ -18,7 +18,7 @@ from simulators.control.line import Line
 from simulators.control.room import ControlRoom
 from simulators.grid.simulator import Grid
 from simulators.instants import instant
-from simulators.pacing import Pacer, short_thread_turns
+from simulators.pacing import Pacer, short_collections, short_thread_turns
 from simulators.recorder import Recorder
 from simulators.recording import Recording, Status
 from simulators.state import Frame
@@ -63,6 +63,7 @@ def simulate(
                 controller.foresee(deepcopy(future))
             if realtime:
                 stack.enter_context(short_thread_turns())
+                stack.enter_context(short_collections())
             error = _run_anywhere(parts, case.duration_s)
     except BaseException as raised:
         error = error or raised

@@ -1,5 +1,6 @@
 """The wall clock of a paced run."""
 
+import gc
 import math
 import sys
 import threading
@@ -56,3 +57,18 @@ def short_thread_turns() -> Iterator[None]:
         yield
     finally:
         sys.setswitchinterval(usual_s)
+
+
+@contextmanager
+def short_collections() -> Iterator[None]:
+    """Set aside the objects that exist now, most of them the libraries', from garbage collection.
+
+    A full collection that goes through them all stops every thread for longer than a tick.
+    """
+    was_frozen = gc.get_freeze_count() > 0
+    gc.freeze()
+    try:
+        yield
+    finally:
+        if not was_frozen:
+            gc.unfreeze()
