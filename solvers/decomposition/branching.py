@@ -2,9 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import count, pairwise
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from solvers.configurations import Family, grow, tighten
 from solvers.decomposition.benders import sample
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.master import Master, Proposal
+from solvers.decomposition.nodes import DecisionSplitter, Node, split_times
 from solvers.decomposition.pricing import NEGLIGIBLE_USD
 from solvers.decomposition.relaxation import Price
 from solvers.errors import SolverError
@@ -21,21 +21,6 @@ from solvers.problem import Schedule
 _ROUNDS = 4
 _LEAST_PROGRESS = 0.3
 _NODES_PER_RESTART = 50
-_TRIED_DECISIONS = 3
-_TRIED_NEW_DECISIONS = 12
-
-
-@dataclass(frozen=True)
-class Node:
-    """All schedules whose stages start within these ranges and come from these families."""
-
-    earliest: tuple[int, ...]
-    latest: tuple[int, ...]
-    families: tuple[Family, ...]
-    proposal: Proposal | None = None
-    """Where the parent's bound was reached."""
-    tolerance: float = 0.002
-    """How closely to prove it next, once it is a single schedule."""
 
 
 class Tree:
@@ -47,8 +32,7 @@ class Tree:
         self._open: list[tuple[float, int, Node]] = []
         self._order = count(0, -1)
         self._closed_usd = math.inf
-        self._gains: dict[tuple[bytes, int], tuple[float, float]] = {}
-        self._scores: dict[tuple[int, int], float] = {}
+        self._splitter = DecisionSplitter(self._problem, self._pricer)
         self.nodes = 0
         stages, intervals = self._problem.stages, len(self._problem.horizon)
         latest = (0, *range(intervals - stages + 1, intervals))
@@ -89,7 +73,7 @@ class Tree:
             self._close(bound_usd)
             return
         node = replace(node, proposal=proposal)
-        for child in self._split_decision(node, proposal.supply) if timed else _split_times(node):
+        for child in self._split_decision(node, proposal.supply) if timed else split_times(node):
             self._push(bound_usd, child)
 
     def _settle_leaf(self, bound_usd: float, node: Node) -> None:
@@ -129,11 +113,8 @@ class Tree:
         for _ in range(_ROUNDS):
             if proposal is not None:
                 master.remember(proposal)
-                if (
-                    sample(master, proposal)
-                    < _LEAST_PROGRESS * (self._cutoff_usd - bound_usd)
-                    < math.inf
-                ):
+                wanted_usd = _LEAST_PROGRESS * (self._cutoff_usd - bound_usd)
+                if sample(master, proposal) < wanted_usd < math.inf:
                     break
             proposal = master.propose(self._problem.legs)
             bound_usd = proposal.bound_usd + switching_usd if proposal else math.inf
@@ -154,55 +135,12 @@ class Tree:
             families.append((self._by(family, interval) or family) if unsure else family)
         return families
 
-    def _split_decision(self, node: Node, supply: Floats) -> Iterator[Node]:
-        points = self._dearest_points(node, supply)
+    def _split_decision(self, node: Node, supply: Floats) -> list[Node]:
+        points = self._splitter.dearest_points(node, supply)
         prices = self._pricer.price(list(zip(node.families, points, strict=True)))
         self._try_rounding(node, prices)
-        doubts = {
-            (stage, decision): _doubt(price, decision)
-            for stage, (family, price) in enumerate(zip(node.families, prices, strict=True))
-            for decision in np.flatnonzero(family.undecided).tolist()
-        }
-        new = sorted(doubts.keys() - self._scores.keys(), key=lambda each: (-doubts[each], each))
-        known = sorted(
-            doubts.keys() & self._scores.keys(),
-            key=lambda each: (-self._scores[each] * (doubts[each] + 0.01), each),
-        )
-        tried = [*new[:_TRIED_NEW_DECISIONS], *known[:_TRIED_DECISIONS]]
-        for stage, decision in tried:
-            self._scores[stage, decision] = self._score(node, stage, decision, points[stage])
-        stage, decision = max(tried, key=self._scores.__getitem__)
-        for value in (False, True):
-            yield _with_family(node, stage, node.families[stage].fixed(decision, value))
-
-    def _dearest_points(self, node: Node, supply: Floats) -> list[Floats]:
-        horizon = self._problem.horizon
-        points, dearest = horizon.points(supply), []
-        for family, span in zip(
-            node.families, pairwise((*node.earliest, len(horizon))), strict=True
-        ):
-            own = points[:, slice(*span)].reshape(-1, points.shape[-1])
-            dearest.append(own[self._pricer.lower_usd_per_h(family, own).argmax()])
-        return dearest
-
-    def _score(self, node: Node, stage: int, decision: int, point: Floats) -> float:
-        """Strong branching: the product of what the two children add at the dearest point."""
-        problem, family = self._problem, node.families[stage]
-        children = [tighten(problem.grid, family.fixed(decision, value)) for value in (False, True)]
-        if (family.key, decision) not in self._gains:
-            requests = [(each, point) for each in (family, *children) if each]
-            parent, *others = (price.usd_per_h for price in self._pricer.price(requests))
-            rises = [others.pop(0) - parent if child else math.inf for child in children]
-            self._gains[family.key, decision] = rises[0], rises[1]
-        hours = problem.horizon.hours[slice(*(*node.earliest, None)[stage : stage + 2])].sum()
         scale_usd = self._incumbent.cost_usd if self._incumbent.best else 1.0
-        score = 1.0
-        for child, rise in zip(children, self._gains[family.key, decision], strict=True):
-            families = _with_family(node, stage, child or family).families
-            switching_usd = problem.switching_usd(families) - problem.switching_usd(node.families)
-            gain = (rise * hours + switching_usd) / max(scale_usd, 1e-9)
-            score *= 1.0 if math.isnan(gain) else min(max(gain, 1e-6), 1.0)
-        return score
+        return self._splitter.split(node, points, prices, scale_usd)
 
     def _try_rounding(self, node: Node, prices: list[Price]) -> None:
         """The relaxation may point at a plan that local search could not reach."""
@@ -216,20 +154,3 @@ class Tree:
             closed = stages[-1][grid.closed]
         rounded = Schedule(node.earliest, tuple(stages))
         self._incumbent.borrow_from(rounded, search=self.nodes % _NODES_PER_RESTART == 0)
-
-
-def _doubt(price: Price, decision: int) -> float:
-    return 0.0 if price.decisions is None else 0.5 - abs(0.5 - float(price.decisions[decision]))
-
-
-def _split_times(node: Node) -> Iterator[Node]:
-    """Early starts are the likely ones, so the first part is the smaller."""
-    stage = next(s for s, start in enumerate(node.earliest) if start < node.latest[s])
-    last_early = node.earliest[stage] + (node.latest[stage] - node.earliest[stage]) // 4
-    later = (max(start, last_early + 1 + s - stage) for s, start in enumerate(node.earliest))
-    yield replace(node, earliest=(*node.earliest[:stage], *list(later)[stage:]))
-    yield replace(node, latest=(*node.latest[:stage], last_early, *node.latest[stage + 1 :]))
-
-
-def _with_family(node: Node, stage: int, family: Family) -> Node:
-    return replace(node, families=(*node.families[:stage], family, *node.families[stage + 1 :]))

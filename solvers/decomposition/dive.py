@@ -1,4 +1,4 @@
-"""A first schedule, by rounding each stage's cone relaxation step by step."""
+"""Schedules to start from, chiefly by rounding each stage's cone relaxation step by step."""
 
 import math
 
@@ -60,6 +60,16 @@ def dive(problem: Problem, starts: tuple[int, ...], supply: Floats, effort: Effo
         changed |= stages[-1][grid.closed] != closed
         closed = stages[-1][grid.closed]
     return Schedule(starts, tuple(stages))
+
+
+def least_switching(problem: Problem, starts: tuple[int, ...]) -> Schedule:
+    """Close just enough to reach all that can be reached at once, and keep to that."""
+    grid, closed = problem.grid, problem.grid.gates.closed
+    preference = np.full(grid.decision_count, -1.0)
+    preference[grid.closed] = closed
+    family = problem.options(0)
+    family.upper[grid.rooted] = False
+    return Schedule(starts, (grow(grid, family, preference, closed),) * len(starts))
 
 
 def _round(

@@ -3,7 +3,13 @@
 import math
 
 from solvers.decomposition.branching import Tree
-from solvers.decomposition.dive import dive, first_starts, first_supply, with_spare_stages
+from solvers.decomposition.dive import (
+    dive,
+    first_starts,
+    first_supply,
+    least_switching,
+    with_spare_stages,
+)
 from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.pricing import Pricer
@@ -46,12 +52,21 @@ def search(problem: Problem, settings: PlanSettings, effort: Effort, proof_work:
 
 
 def first_schedule(problem: Problem, pricer: Pricer) -> Schedule:
-    """Round the relaxation and improve it by exchanges, on a guess of what the trucks do."""
+    """Exchanges from two starts, which often end at different local optima.
+
+    What the trucks will do is only guessed.
+    """
     starts = first_starts(problem)
     supply = first_supply(problem, starts)
-    rounded = dive(problem, starts, supply, pricer.effort)
-    pricer.effort.allow(_work(problem, _EXCHANGE_SOLVES))
-    return with_spare_stages(problem, Exchange(problem, pricer, starts, supply).improve(rounded))
+    exchange, improved = Exchange(problem, pricer, starts, supply), []
+    for schedule in (
+        dive(problem, starts, supply, pricer.effort),
+        least_switching(problem, starts),
+    ):
+        pricer.effort.allow(_work(problem, _EXCHANGE_SOLVES))
+        improved.append(exchange.improve(schedule))
+    better, other = sorted(improved, key=exchange.cost_usd)
+    return with_spare_stages(problem, exchange.best_stages(better, other))
 
 
 def _work(problem: Problem, solves: int) -> float:
