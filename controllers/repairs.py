@@ -6,6 +6,7 @@ from itertools import pairwise
 import networkx as nx
 
 from controllers.observation import Observation
+from controllers.situation import open_switches
 from scenarios.case import Case
 from scenarios.network import Switch
 from scenarios.topology import conducting_graph
@@ -35,8 +36,7 @@ def with_room_for_repairs(case: Case, observation: Observation, plan: Plan) -> P
 def _closed_between(case: Case, observation: Observation, start: str, end: str) -> list[Switch]:
     """The working switches on the path that joins two buses now."""
     network, readings = case.network, observation.switches
-    opened = [name for name, reading in readings.items() if not reading.closed]
-    graph = conducting_graph(network, opened, observation.damage)
+    graph = conducting_graph(network, open_switches(observation), observation.damage)
     graph.add_edges_from((_UPSTREAM, each.bus) for each in network.substations if each.bus in graph)
     if not nx.has_path(graph, start, end):
         return []

@@ -16,7 +16,7 @@ def situation_of(case: Case, observation: Observation) -> Situation:
     return Situation(
         time_s=observation.time_s,
         damage=observation.damage,
-        open_switches=frozenset(name for name, each in switches.items() if not each.closed),
+        open_switches=open_switches(observation),
         trucks=tuple(
             TruckState(truck, reading.energy_kwh, reading.docked_at, reading.travel_s)
             for truck, reading in trucks
@@ -27,6 +27,10 @@ def situation_of(case: Case, observation: Observation) -> Situation:
         stuck_switches=frozenset(name for name, each in switches.items() if each.stuck),
         broken_sops=observation.broken_sops,
     )
+
+
+def open_switches(observation: Observation) -> frozenset[str]:
+    return frozenset(name for name, each in observation.switches.items() if not each.closed)
 
 
 def measured_levels(case: Case, observation: Observation) -> dict[str, float]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from controllers.commands import CloseSwitch, Command, OpenSwitch
 from controllers.observation import Observation
+from controllers.situation import open_switches
 from scenarios.case import Case
 from scenarios.topology import isolating_switches
 from solvers.plan import Plan, Stage
@@ -28,7 +29,7 @@ def timetable(
     immovable = isolating_switches(case.network, observation.damage).union(
         name for name, reading in readings.items() if reading.stuck
     )
-    opened = frozenset(name for name, reading in readings.items() if not reading.closed)
+    opened = open_switches(observation)
     begun = [index for index, stage in enumerate(plan.stages) if stage.start_s <= now_s]
     stages, start_s = [], now_s
     for index, stage in enumerate(plan.stages):

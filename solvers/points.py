@@ -50,7 +50,7 @@ class PointBuilder:
     def take_trucks(self, route: Legs, batteries: Batteries, values: Floats) -> None:
         grid, docked = self._grid, route[route.docked]
         power, loss = (
-            (batteries.discharge - batteries.charge).value(values),
+            batteries.power.value(values),
             batteries.loss.value(values),
         )
         for leg in np.flatnonzero(docked.departs == self._interval):

@@ -1,7 +1,7 @@
 """`relight plan`"""
 
 from relight.cli import options
-from relight.cli.console import show_warnings, working
+from relight.cli.console import working
 from relight.results.folder import out_or_fresh
 
 
@@ -18,11 +18,10 @@ def plan(
 ) -> None:
     """Plan stages, switching and truck routes on the forecast."""
     from relight import planning
+    from relight.cli.loading import load_with_warnings
     from relight.cli.plan_summary import show_plan
-    from scenarios.loading import load_scenario
 
-    study = load_scenario(scenario, overrides=options.parse_pairs(overrides, "--set"))
-    show_warnings(study.warnings)
+    study = load_with_warnings(scenario, overrides)
     name = study.case.name
     with out_or_fresh(out, f"{name}-plan") as folder, working(f"Planning {name}"):
         result = planning.plan(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relight.cli import options
-from relight.cli.console import prints_as_logs, progress_bar, show_warnings, stderr
+from relight.cli.console import prints_as_logs, progress_bar, stderr
 from relight.cli.failures import explain
 from relight.results.folder import out_or_fresh
 from scenarios.errors import InputError
@@ -46,13 +46,12 @@ def run(
 ) -> None:
     """Simulate an outage while a controller restores supply."""
     from relight import running
+    from relight.cli.loading import load_with_warnings
     from relight.cli.run_summary import show_run
     from relight.results.run_result import RunError, RunInterrupted
-    from scenarios.loading import load_scenario
 
     controller_options = options.parse_pairs(option, "--option")
-    study = load_scenario(scenario, overrides=options.parse_pairs(overrides, "--set"))
-    show_warnings(study.warnings)
+    study = load_with_warnings(scenario, overrides)
 
     name = (controller or study.controller).rpartition(":")[2]
     try:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relight.cli import options
-from relight.cli.console import show_warnings, stdout, table, working
+from relight.cli.console import stdout, table, working
 from relight.results.folder import out_or_fresh
 
 if TYPE_CHECKING:
@@ -41,11 +41,10 @@ def validate(
 ) -> None:
     """Check a plan against AC power flow. Exits with 1 if they disagree."""
     from relight import validation
+    from relight.cli.loading import load_with_warnings
     from relight.cli.sections import show_folder
-    from scenarios.loading import load_scenario
 
-    loaded = load_scenario(scenario, overrides=options.parse_pairs(overrides, "--set"))
-    show_warnings(loaded.warnings)
+    loaded = load_with_warnings(scenario, overrides)
     name = loaded.case.name
     with out_or_fresh(out, f"{name}-validate") as folder, working(f"Validating {name}"):
         result = validation.validate(

@@ -145,7 +145,7 @@ class Master:
         if self._rolling is None:
             return use.usd
         now = legs.departs[legs.docked] == 0
-        program.equal((use.discharge - use.charge)[now], (first.discharge - first.charge)[now])
+        program.equal(use.power[now], first.power[now])
         edges_h = self.problem.horizon.edges_s / 3600
         kept_h = np.minimum(edges_h[legs.arrives], edges_h[-2]) - edges_h[legs.departs]
         kept_kwh_h = self.problem.grid.base_kva * (kept_h * use.energy_after).sum()

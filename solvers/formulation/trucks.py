@@ -26,9 +26,14 @@ class Batteries:
     usd: Affine
 
     @property
+    def power(self) -> Affine:
+        """The battery's own, positive on discharge."""
+        return self.discharge - self.charge
+
+    @property
     def output(self) -> Affine:
         """What reaches the DC link."""
-        return self.discharge - self.charge - self.loss
+        return self.power - self.loss
 
 
 def add_routes(

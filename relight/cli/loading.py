@@ -1,0 +1,13 @@
+"""Read the scenario that a command was given."""
+
+from relight.cli.console import show_warnings
+from relight.cli.options import parse_pairs
+from scenarios.case import Scenario
+from scenarios.loading import load_scenario
+
+
+def load_with_warnings(source: str, overrides: list[str] | None) -> Scenario:
+    """`overrides` are the values of `--set`."""
+    scenario = load_scenario(source, overrides=parse_pairs(overrides, "--set"))
+    show_warnings(scenario.warnings)
+    return scenario
