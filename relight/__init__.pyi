@@ -50,6 +50,8 @@ from scenarios.model.profiles import Forecast as Forecast
 from scenarios.model.profiles import Outlook as Outlook
 from scenarios.model.profiles import Profiles as Profiles
 from scenarios.model.damage import Damage as Damage
+from scenarios.model.cold_load import ColdLoad as ColdLoad
+from scenarios.model.cold_load import Interruption as Interruption
 from scenarios.model.events import Event as Event
 from scenarios.model.events import Fault as Fault
 from scenarios.model.events import FaultOccurs as FaultOccurs
@@ -71,6 +73,7 @@ from controllers.interface.commands import OpenSwitch as OpenSwitch
 from controllers.interface.commands import SendTruck as SendTruck
 from controllers.interface.commands import SetTerminal as SetTerminal
 from controllers.interface.commands import SetTruckPower as SetTruckPower
+from controllers.interface.commands import SwitchLoad as SwitchLoad
 from controllers.interface.commands import WakeAt as WakeAt
 from controllers.discovery.listing import list_controllers as list_controllers
 from controllers.discovery.registry import make_controller as make_controller
@@ -97,6 +100,7 @@ from scenarios.model.costs import CostSplit as CostSplit
 from solvers.plan import Plan as Plan
 from solvers.plan import Stage as Stage
 from solvers.plan import Stay as Stay
+from solvers.plan import Step as Step
 
 # Errors
 from relight.results.run_result import RunError as RunError

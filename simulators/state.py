@@ -43,6 +43,8 @@ class GridState:
     """The active power that each load gets."""
     served_kvar: Floats
     """The reactive power that each load gets."""
+    pickup_kw: Floats
+    """The cold-load surge of each load, drawn on top of `served_kw` at the same power factor."""
     shed_kw: Floats
     """For each load, the part of its unserved power that protection took."""
     available_kw: Floats

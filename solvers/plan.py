@@ -24,6 +24,24 @@ class Stage:
     """The switches that close as the stage begins."""
     truck_held: frozenset[str] = frozenset()
     """The SOPs whose forming terminals have nothing but a docked truck behind them."""
+    loads_off: frozenset[str] = frozenset()
+    """The `whole` loads that are switched off throughout the stage."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One operation of a plan whose switching is stepwise."""
+
+    time_s: float
+    """When it ends, counted from the outage's start."""
+    element: str
+    """The switch or the `whole` load."""
+    closes: bool
+    """Whether it closes the switch or connects the load."""
+    point: OperatingPoint
+    """The dispatch of the state that it leaves, under the first outlook."""
+    is_load: bool = False
+    """Whether `element` names a load."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,8 @@ class Plan:
     """How many operating points had to be tightened to be AC-feasible."""
     notes: tuple[str, ...] = ()
     """What limits the plan, such as a solver that stopped early."""
+    steps: tuple[Step, ...] = ()
+    """With stepwise switching, the operations that lead to each stage, in their order."""
 
     @property
     def objective_usd(self) -> float:

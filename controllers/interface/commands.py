@@ -36,6 +36,18 @@ class CloseSwitch:
 
 
 @dataclass(frozen=True)
+class SwitchLoad:
+    """Switch a load whose shedding is `whole` off or on. Timing is as for `OpenSwitch`."""
+
+    load: Name
+    """The load's name."""
+    on: bool
+    """Whether it is to be connected."""
+    at_s: float | None = None
+    """The earliest time at which it should change. None means as soon as it can."""
+
+
+@dataclass(frozen=True)
 class SetTerminal:
     """Set the mode of the SOP's terminal at `bus`. Power counts into the AC grid.
 
@@ -135,6 +147,7 @@ class Prediction:
 Command = (
     OpenSwitch
     | CloseSwitch
+    | SwitchLoad
     | SetTerminal
     | CapLoad
     | CapGenerator

@@ -1,8 +1,9 @@
 """What a controller sees. Nothing here tells the future."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controllers.interface.commands import Command
+from scenarios.model.cold_load import Interruption
 from scenarios.model.damage import Damage
 from scenarios.model.devices import TerminalMode
 from scenarios.model.profiles import Forecast
@@ -38,9 +39,11 @@ class LoadReading:
     demand_kw: float
     """What the load would draw now, known even while it is dark."""
     served_kw: float
-    """What it draws."""
+    """The part of its demand that it gets."""
     cap_kw: float | None
     """The cap that stands on it, if any."""
+    pickup_kw: float = 0.0
+    """The cold-load surge that it draws on top of `served_kw`."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class SwitchReading:
     """When the operation that is under way will change the switch's state."""
     stuck: bool = False
     """True once an operation on it has failed."""
+    tripped: bool = False
+    """True from when protection or a fault trips it until it is closed again."""
 
 
 @dataclass(frozen=True)
@@ -148,3 +153,7 @@ class Observation:
     """In a paced run, the wall-clock seconds after which the answer is late."""
     repaired_branches: frozenset[str] = frozenset()
     """Still in `damage`: they have no switch, and reconnect once that would form no loop."""
+    load_switches: dict[str, SwitchReading] = field(default_factory=dict)
+    """The switch of each `whole` load, by the load's name. It is closed while the load is on."""
+    interruptions: dict[str, Interruption] = field(default_factory=dict)
+    """The present or latest interruption of each load that has had one."""

@@ -44,6 +44,16 @@ class _OpenLoop(Controller):
     def _make_plan(self, forecast: Forecast, situation: Situation) -> Plan: ...
 
 
+class FollowPlan(_OpenLoop):
+    """Keeps to a plan that has been made already."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._given = plan
+
+    def _make_plan(self, forecast: Forecast, situation: Situation) -> Plan:
+        return self._given
+
+
 class SingleStage(_OpenLoop):
     """Scheme I: one configuration for the whole outage, open loop."""
 

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.model.damage import Damage, Isolation, isolate, outage_area
+from scenarios.model.damage import Damage, Isolation, isolate, isolating_switches, outage_area
 from scenarios.model.devices import DcLink, Sop, Source, SourceKind, Store, Truck
 from scenarios.model.events import Event, Fault
 from scenarios.model.network import Network
 from scenarios.model.profiles import Forecast, Profiles
 from scenarios.model.roads import Roads
+
+Switching = Literal["together", "stepwise"]
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ class Case:
     interval_s: float = 900.0
     """The control interval."""
     isolation: Isolation = "element"
-    """What a fault takes out: its `element`, or the `zone` up to the nearest switches."""
+    """What a fault takes out: its `element`, or the `zone` up to the nearest switches.
+
+    `switched` takes out the zone too, but opens only a breaker. The controller opens the rest.
+    """
     sops: tuple[Sop, ...] = ()
     """The soft open points."""
     trucks: tuple[Truck, ...] = ()
@@ -77,11 +82,28 @@ class Case:
     """The prices."""
     uncertainty: Uncertainty = Uncertainty()
     """How far the future may stray from the forecast."""
+    switching: Switching = "together"
+    """Whether operations can end `together`, or the control room works them `stepwise`."""
 
     @cached_property
     def damage(self) -> Damage:
         """What the first faults take out."""
         return isolate(self.network, self.faults, self.isolation)
+
+    @cached_property
+    def open_at_outset(self) -> frozenset[str]:
+        """The switches that are open just after the first faults."""
+        return self.network.normally_open | isolating_switches(self.network, self.damage)
+
+    @cached_property
+    def has_block_loads(self) -> bool:
+        """Whether any load cannot be shed in part."""
+        return any(load.shedding != "partial" for load in self.network.loads)
+
+    @cached_property
+    def has_cold_loads(self) -> bool:
+        """Whether any load surges when its supply returns."""
+        return any(load.cold_load is not None for load in self.network.loads)
 
     @cached_property
     def outage_area(self) -> frozenset[str]:

@@ -12,7 +12,7 @@ from scenarios.graph.trees import Trees
 from scenarios.model.events import Fault
 from scenarios.model.network import Network, Switch
 
-Isolation = Literal["element", "zone"]
+Isolation = Literal["element", "zone", "switched"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def isolate(network: Network, faults: Iterable[Fault], isolation: Isolation = "e
     faulted = tuple(faults)
     buses = {fault.element for fault in faulted if fault.kind == "bus"}
     branches = {fault.element for fault in faulted if fault.kind == "branch"}
-    if isolation == "zone":
+    if isolation != "element":
         buses |= _buses_in_zones(network, buses, branches)
     branches.update(
         branch.name for branch in network.branches if {branch.from_bus, branch.to_bus} & buses

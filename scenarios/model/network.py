@@ -9,6 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from scenarios.model.cold_load import ColdLoad
+
+Shedding = Literal["partial", "whole", "none"]
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -99,6 +103,13 @@ class Switch:
     """The end at which it parts the branch from its bus: `from`, `to` or `both`."""
     origins: tuple[Origin, ...] = ()
     """The rows of the user's pandapower model that it stands for."""
+    trips: bool = False
+    """Whether protection can open it, as it can a breaker, a recloser or a fuse."""
+
+    @property
+    def is_manual(self) -> bool:
+        """Whether it is worked on site. The control room works every other kind."""
+        return self.kind == "manual"
 
 
 @dataclass(frozen=True)
@@ -137,6 +148,12 @@ class Load:
     """How many customers it stands for, if that is known."""
     origin: Origin | None = None
     """The row of the user's pandapower model that it stands for, if any."""
+    shedding: Shedding = "partial"
+    """How it can be shed: in any part (`partial`), by its own switch (`whole`), or not (`none`)."""
+    operating_s: float = 30.0
+    """The time that the control room takes to switch a `whole` load off or on."""
+    cold_load: ColdLoad | None = None
+    """The surge that it draws when its supply returns, if any."""
 
 
 @dataclass(frozen=True)

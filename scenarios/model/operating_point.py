@@ -1,6 +1,8 @@
 """A predicted steady state, in a form that AC power flow can check without the optimiser."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.model.damage import Damage
@@ -63,3 +65,12 @@ class OperatingPoint:
     """(v l - P^2 - Q^2) / (v l) of (20), before idle branches are left out."""
     cone_slack_kw: Floats
     """The same gap as an absolute figure: loss that no real current would cause."""
+
+    pickup_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    """The cold-load surge of each load, drawn on top of `served_kw` at the same power factor."""
+    loads_off: frozenset[str] = frozenset()
+    """The `whole` loads that are switched off."""
+
+    def __post_init__(self) -> None:
+        if len(self.pickup_kw) == 0:
+            object.__setattr__(self, "pickup_kw", np.zeros(len(self.served_kw)))

@@ -100,6 +100,7 @@ def loads(case: Case) -> Quantities[str, LoadReading]:
         served_kw=lambda frame: frame.grid.served_kw,
         shed_kw=lambda frame: frame.grid.shed_kw,
         cap_kw=lambda frame: np.array([frame.load_caps_kw.get(x, np.nan) for x in names]),
+        pickup_kw=lambda frame: frame.grid.pickup_kw,
     )
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from scenarios.model.case import Case
-from scenarios.model.damage import Damage, isolating_switches
+from scenarios.model.damage import Damage
 from scenarios.model.devices import Store
 from solvers.network.travel import DriveTimes
 
@@ -72,5 +72,4 @@ class Situation:
             )
             for store, node in zip(case.stores, starts, strict=True)
         )
-        opened = case.network.normally_open | isolating_switches(case.network, case.damage)
-        return Situation(0.0, case.damage, opened, stores, drive_times)
+        return Situation(0.0, case.damage, case.open_at_outset, stores, drive_times)

@@ -177,6 +177,7 @@ class PowerFlow:
             demand_kw=self.conditions.demand_kw,
             served_kw=trial.setpoints[devices.loads.at],
             served_kvar=0.0 - trial.injections.load_kva.imag,  # A bare minus would give -0.0.
+            pickup_kw=np.zeros(len(shed_kw)),
             shed_kw=shed_kw,
             available_kw=self.conditions.available_kw,
             generation_kw=trial.setpoints[devices.generators.at],
