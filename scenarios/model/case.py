@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.model.damage import Damage, Isolation, isolate, isolating_switches, outage_area
+from scenarios.model.breakers import cut_off_by, opened_by
+from scenarios.model.damage import Damage, Isolation, isolate
 from scenarios.model.devices import DcLink, Sop, Source, SourceKind, Store, Truck
 from scenarios.model.events import Event, Fault
 from scenarios.model.network import Network
@@ -93,7 +94,7 @@ class Case:
     @cached_property
     def open_at_outset(self) -> frozenset[str]:
         """The switches that are open just after the first faults."""
-        return self.network.normally_open | isolating_switches(self.network, self.damage)
+        return self.network.normally_open | opened_by(self.network, self.faults, self.isolation)
 
     @cached_property
     def has_block_loads(self) -> bool:
@@ -108,7 +109,7 @@ class Case:
     @cached_property
     def outage_area(self) -> frozenset[str]:
         """The buses that the first faults cut off when nothing is switched."""
-        return outage_area(self.network, self.damage)
+        return cut_off_by(self.network, self.faults, self.isolation)
 
     @property
     def dc_links(self) -> tuple[DcLink, ...]:

@@ -104,10 +104,10 @@ def substation_fed_buses(
     return bus_names(network, bus_islands(network, open_switches, damage).fed())
 
 
-def outage_area(network: Network, damage: Damage) -> frozenset[str]:
-    """The buses that the damage cuts off when nothing is switched."""
+def outage_area(network: Network, damage: Damage, opened: Iterable[str] = ()) -> frozenset[str]:
+    """The buses that the damage cuts off, with the switches that it has `opened` and no others."""
     normally_fed = substation_fed_buses(network, network.normally_open, Damage())
-    return normally_fed - substation_fed_buses(network, network.normally_open, damage)
+    return normally_fed - substation_fed_buses(network, network.normally_open.union(opened), damage)
 
 
 def reconnection_order(network: Network, repaired: Collection[str]) -> list[str]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.model.breakers import cut_off_by
 from scenarios.model.case import Case, Scenario
 from scenarios.model.costs import COST_PARTS, CostSplit, Usage
-from scenarios.model.damage import isolate, outage_area
 from scenarios.model.events import FaultOccurs
 from simulators.instants import instant
 from simulators.state import Frame
@@ -60,7 +60,7 @@ def cut_off_times_s(scenario: Scenario) -> dict[str, float]:
     ]
     since_s = dict.fromkeys(case.outage_area, 0.0)
     for time_s, fault in sorted(further, key=lambda each: each[0]):
-        area = outage_area(case.network, isolate(case.network, [fault], case.isolation))
+        area = cut_off_by(case.network, [fault], case.isolation)
         since_s = dict.fromkeys(area, time_s) | since_s
     return since_s
 
