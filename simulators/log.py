@@ -17,6 +17,7 @@ Obstacle = Literal[
     "", "invalid", "broken", "stuck", "fault", "loop", "substations", "no_road", "docks_taken",
     "out_of_service", "unbalanced_link", "dead_bus", "other_source", "weak_source",
 ]  # fmt: skip
+Actor = Literal["", "control room", "crew", "protection"]
 
 WORLD_KINDS = {
     *("command", "switch", "isolation", "fault", "repair", "breakdown", "late", "limit"),
@@ -62,6 +63,8 @@ class LogEntry:
     """When a truck should arrive, or the time that a switching order names."""
     cost_usd: float | None = None
     """What a controller's plan is expected to cost."""
+    by: Actor = ""
+    """Who moved a switch, or tried to: the `control room`, a `crew` on site, or `protection`."""
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,10 @@ class GridState:
 
     interventions: tuple[Intervention, ...] = ()
     """What the grid is doing against the standing commands."""
+    loads_off: frozenset[str] = frozenset()
+    """The `whole` loads that are switched off."""
+    tripped_switches: frozenset[str] = frozenset()
+    """Those of the open switches that a fault or a broken limit has tripped."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ class Frame:
     events: tuple[LogEntry, ...] = ()
     """What happened at this instant."""
     switch_operations: int = 0
-    """How many switches moved on an order at this instant."""
+    """How many switches, those of loads too, moved on an order at this instant."""
     lag_s: float = 0.0
     """In a paced run, the wall-clock seconds by which this instant began late."""
     thinking_s: float = 0.0

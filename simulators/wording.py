@@ -1,5 +1,6 @@
 """Commands as rows of the run's events."""
 
+from dataclasses import replace
 from functools import partial
 
 from controllers.interface.commands import (
@@ -11,6 +12,7 @@ from controllers.interface.commands import (
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SwitchLoad,
 )
 from scenarios.model.case import Case
 from scenarios.model.devices import terminal_name
@@ -23,10 +25,10 @@ def command_entry(time_s: float, command: Command, case: Case) -> LogEntry:
     match command:
         case OpenSwitch(switch, at_s) | CloseSwitch(switch, at_s):
             verb = "open" if isinstance(command, OpenSwitch) else "close"
-            if at_s is None:
-                return entry(str(switch), verb, "switch", verb)
-            detail = f"{verb} at {case.clock(at_s)}"
-            return entry(str(switch), detail, "switch", verb, due_s=float(at_s))
+            return _timed(entry(str(switch), verb, "switch", verb), at_s, case)
+        case SwitchLoad(load, on, at_s):
+            detail, verb = ("switch on", "close") if on else ("switch off", "open")
+            return _timed(entry(str(load), detail, "load", verb), at_s, case)
         case SetTerminal(sop, bus, mode, p_kw, q_kvar, voltage_pu):
             settings = {
                 "forming": f" at {float(voltage_pu):.4f} pu",
@@ -50,3 +52,10 @@ def command_entry(time_s: float, command: Command, case: Case) -> LogEntry:
             detail = f"{verb} at {size_kw:.1f} kW"
             return entry(str(truck), detail, "truck", verb, amount_kw=size_kw)
     return entry("", type(command).__name__)
+
+
+def _timed(entry: LogEntry, at_s: float | None, case: Case) -> LogEntry:
+    """Add the time that a switching order names, if any."""
+    if at_s is None:
+        return entry
+    return replace(entry, detail=f"{entry.detail} at {case.clock(at_s)}", due_s=float(at_s))

@@ -51,6 +51,8 @@ class Instruments:
             outcomes=outcomes,
             repaired_branches=grid.repaired_branches,
             time_limit_s=self._time_limit_s,
+            load_switches=dict(grid.load_switches),
+            interruptions=grid.interruptions.by_name(self._case.network.loads),
         )
 
     def _travel_s(self, truck: TruckState, frame: Frame) -> dict[str, float]:

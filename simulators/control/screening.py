@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import get_args
 
+import numpy as np
+
 from controllers.interface.commands import (
     CapGenerator,
     CapLoad,
@@ -18,15 +20,23 @@ from controllers.interface.commands import (
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SwitchLoad,
     WakeAt,
 )
 from controllers.interface.observation import Observation
 from scenarios.model.case import Case
 from scenarios.model.devices import TerminalMode
+from scenarios.model.network import Shedding
 from scenarios.model.operating_point import OperatingPoint
 from scenarios.spelling import nearest_name
 from simulators import tolerances
 from simulators.log import Obstacle
+
+_HOW_TO_SHED: dict[Shedding, str] = {
+    "partial": "it has no switch of its own, so use CapLoad",
+    "whole": "it cannot be capped, so use SwitchLoad",
+    "none": "it draws all its demand while its bus is live, so open a switch upstream",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ class Screen:
 
     def __init__(self, case: Case) -> None:
         self._network = case.network
-        self._loads = {load.name for load in case.network.loads}
+        self._loads = {load.name: load for load in case.network.loads}
         self._generators = {generator.name for generator in case.network.generators}
         self._links = {link.name: link for link in case.dc_links}
         self._stores = {store.name: store for store in case.stores}
@@ -77,12 +87,16 @@ class Screen:
             case OpenSwitch(switch, at_s) | CloseSwitch(switch, at_s):
                 name = _known("switch", switch, self._network.switch_by_name)
                 _require(name not in broken.switches, "the switch is stuck", "stuck")
-                if at_s is not None:
-                    _number("at_s", at_s)
+                _check_time(at_s)
+            case SwitchLoad(load, on, at_s):
+                self._check_shedding(load, "whole")
+                is_truth = isinstance(on, bool | np.bool_)
+                _require(is_truth, f"on must be true or false, not {reprlib.repr(on)}")
+                _check_time(at_s)
             case SetTerminal():
                 self._check_terminal(command, broken)
             case CapLoad(load, max_kw):
-                _known("load", load, self._loads)
+                self._check_shedding(load, "partial")
                 _check_cap(max_kw)
             case CapGenerator(generator, max_kw):
                 _known("generator", generator, self._generators)
@@ -105,6 +119,10 @@ class Screen:
                 _number("repair_cost_usd", repair_cost_usd)
             case _:
                 raise Refused(f"{reprlib.repr(command)} is not a command")
+
+    def _check_shedding(self, load: object, needed: Shedding) -> None:
+        shedding = self._loads[_known("load", load, self._loads)].shedding
+        _require(shedding == needed, f"the load's shedding is {shedding}: {_HOW_TO_SHED[shedding]}")
 
     def _check_terminal(self, command: SetTerminal, broken: Breakdowns) -> None:
         link = self._links[_known("SOP", command.sop, self._links)]
@@ -153,6 +171,11 @@ def _number(field: str, given: object) -> float:
             if math.isfinite(given):
                 return float(given)
     raise Refused(f"{field} must be a finite number, not {reprlib.repr(given)}")
+
+
+def _check_time(at_s: object) -> None:
+    if at_s is not None:
+        _number("at_s", at_s)
 
 
 def _check_cap(max_kw: object) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,19 +14,22 @@ from controllers.interface.commands import (
     OpenSwitch,
     SetTerminal,
     SetTruckPower,
+    SwitchLoad,
 )
 from controllers.interface.observation import SwitchReading
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.model.case import Case, Future, level_of
+from scenarios.model.damage import bus_names
 from scenarios.model.events import FaultOccurs, FaultRepaired, SopBreaks, SwitchSticks
 from simulators import tolerances
 from simulators.agenda import Agenda
+from simulators.grid.cold_load import Cells, Interruptions, Surges
+from simulators.grid.latches import Latches
 from simulators.grid.power_flow.balance import GridConditions
 from simulators.grid.power_flow.interface import Plant
 from simulators.grid.power_flow.setpoints import Devices
 from simulators.grid.power_flow.supply import SourceOrder
-from simulators.grid.power_flow.switching_state import indexed
-from simulators.grid.settling import GridInputs, settle
+from simulators.grid.settling import Connections, GridInputs, Settlement, Settler
 from simulators.grid.switchgear import Switchgear
 from simulators.instants import after, instant, next_interval_s
 from simulators.log import LogEntry, News
@@ -47,47 +50,73 @@ class GridReport:
     news: News
     next_s: float
     """When the grid next changes by itself."""
+    load_switches: dict[str, SwitchReading]
+    interruptions: Interruptions
+    has_unlatched_trips: bool
+    """If so, the instant needs another step: with commands that avert them, or with `latch`."""
 
 
 class GridSimulator:
     """Keeps the standing commands, and settles the grid on its plant when anything changes."""
 
     def __init__(self, case: Case, future: Future, plant: Plant) -> None:
-        self._case, self._actual, self._plant = case, future.actual, plant
-        self._devices, self._network = Devices(case), indexed(case.network)
+        self._case, self._actual, self._devices = case, future.actual, Devices(case)
+        self._settler = Settler(plant, self._devices)
         self._row_times_s = np.array([*map(instant, future.actual.times_s[1:]), math.inf])
         first = [FaultOccurs(0.0, fault) for fault in case.faults]
         own = (FaultOccurs, FaultRepaired, SwitchSticks, SopBreaks)
         self._agenda = Agenda([*first, *(each for each in future.events if isinstance(each, own))])
-        self._switchgear = Switchgear(case)
+        self._switchgear = Switchgear(case, lambda: bus_names(case.network, self._live()))
         self._broken_sops: frozenset[str] = frozenset()
 
         self._orders: dict[int, SourceOrder] = {}
         self._load_caps_kw: dict[str, float] = {}
         self._generator_caps_kw: dict[str, float] = {}
         self._store_kw: dict[str, float] = {}
-        self._solved: tuple[object, GridState] | None = None
+        self._latches = Latches(case, self._switchgear, self._orders)
+        self._sites: tuple[str | None, ...] = ()
+        self._solved: tuple[object, Settlement] | None = None
+
+        loads = case.network.loads
+        self._time_s, self._surges = 0.0, Surges(loads)
+        # An instant has several rounds, each of which starts from where the instant before ended.
+        self._interruptions = self._earlier_interruptions = Interruptions.none(len(loads))
+        self._cells = self._earlier_cells = Cells.none(len(loads))
 
     def step(
-        self, time_s: float, commands: Sequence[Command], stores: Sequence[TruckState]
+        self,
+        time_s: float,
+        commands: Sequence[Command],
+        stores: Sequence[TruckState],
+        *,
+        latch: bool = False,
     ) -> GridReport:
-        """Move on to `time_s`, which may be the present time, and obey screened commands."""
+        """Move on to `time_s`, which may be the present time, and obey screened commands.
+
+        `latch` makes the trips of the last step stand, as the controller has had its say.
+        """
         news = News()
+        if time_s > self._time_s:
+            self._time_s = time_s
+            self._earlier_interruptions, self._earlier_cells = self._interruptions, self._cells
+        self._sites = tuple(None if now.broken else now.docked_at for now in stores)
+        if latch and self._solved:
+            self._latches.hold(self._solved[1].latches, time_s, news)
         self._meet_events(time_s, news)
-        self._switchgear.operate(time_s, news)
+        self._operate(time_s, news)
         for command in commands:
             if self._obey(command, time_s):
                 news.log(command_entry(time_s, command, self._case))
-        self._switchgear.operate(time_s, news)
+        self._operate(time_s, news)
 
         row = int(np.searchsorted(self._row_times_s, time_s, side="right"))
-        state = self._state(row, stores)
-        next_s = min(
-            self._agenda.next_s,
-            self._switchgear.next_s,
-            float(self._row_times_s[row]),
-            self._next_store_limit_s(time_s, stores, state.truck_kw),
-        )
+        next_s = min(self._switchgear.next_s, float(self._row_times_s[row]))
+        if self._case.has_cold_loads:
+            self._cells = self._cut_surges(time_s, next_s)
+        settled = self._settle(row, stores)
+        state = settled.state
+        self._interruptions = self._earlier_interruptions.after(time_s, self._dark(state.energized))
+        limit_s = self._next_store_limit_s(time_s, stores, state.truck_kw)
         return GridReport(
             state,
             self._switchgear.readings(),
@@ -96,8 +125,15 @@ class GridSimulator:
             self._broken_sops,
             self._switchgear.repaired_branches,
             news,
-            next_s,
+            min(next_s, self._agenda.next_s, self._cells.next_s, limit_s),
+            self._switchgear.load_readings(),
+            self._interruptions,
+            has_unlatched_trips=bool(settled.latches),
         )
+
+    def _operate(self, time_s: float, news: News) -> None:
+        self._switchgear.operate(time_s, news)
+        self._latches.release()
 
     def _meet_events(self, time_s: float, news: News) -> None:
         for event in self._agenda.due(time_s):
@@ -107,18 +143,33 @@ class GridSimulator:
                 case FaultRepaired(fault=fault):
                     self._switchgear.repair(fault, time_s, news)
                 case SwitchSticks(switch=switch):
-                    self._switchgear.stick(switch)
+                    self._switchgear.stuck |= {switch}
                     detail = "the switch sticks, as yet unnoticed"
                     news.log(LogEntry(time_s, "breakdown", switch, detail, "switch"))
                 case SopBreaks(sop=sop):
                     self._broken_sops |= {sop}
                     entry = LogEntry(time_s, "breakdown", sop, "the SOP stops", "sop")
                     news.log(entry, cause="breakdown")
+        if news.causes & {"fault", "repair"}:
+            self._clear_faults(time_s, news)
+        if "fault" in news.causes:
+            earlier = self._earlier_interruptions
+            is_dark = earlier.is_dark | self._dark(self._live())
+            self._earlier_interruptions = earlier.after(time_s, is_dark)
+
+    def _clear_faults(self, time_s: float, news: News) -> None:
+        """Trip a breaker for each fault that is fed, or else stop the terminal that feeds it."""
+        modes = self._solved[1].state.terminal_modes if self._solved else ()
+        terminals = zip(self._case.source_positions("terminal").tolist(), modes, strict=False)
+        bus = self._devices.source_kw.bus.tolist()
+        forming = {bus[at]: at for at, mode in terminals if mode == "forming"}
+        for feeding in sorted(self._switchgear.clear_faults(forming, time_s, news) & set(forming)):
+            self._latches.stop_for_fault(forming[feeding], time_s, news)
 
     def _obey(self, command: Command, time_s: float) -> bool:
         """Carry out a command, and say whether it changed anything."""
         match command:
-            case OpenSwitch() | CloseSwitch():
+            case OpenSwitch() | CloseSwitch() | SwitchLoad():
                 return self._switchgear.order(command, time_s)
             case SetTerminal(sop=sop, bus=bus):
                 terminal = self._case.terminals.index((str(sop), str(bus)))
@@ -134,22 +185,51 @@ class GridSimulator:
                 return _replace(self._store_kw, str(truck), float(p_kw), 0.0)
         return False
 
-    def _state(self, row: int, stores: Sequence[TruckState]) -> GridState:
+    def _connections(self) -> Connections:
+        gear = self._switchgear
+        faults = gear.damage, gear.joined_to_faults, self._broken_sops
+        return Connections(gear.open, *faults, dict(self._orders), self._sites)
+
+    def _live(self) -> Bools:
+        """Mark the buses that the sources reach, before protection acts."""
+        return self._settler.energise(self._connections())[0].forest.live
+
+    def _on(self) -> Bools:
+        """Mark the loads that are not switched off."""
+        loads, off = self._case.network.loads, self._switchgear.loads_off
+        return np.array([x.name not in off for x in loads]) if off else np.ones(len(loads), bool)
+
+    def _dark(self, live_buses: Bools) -> Bools:
+        return ~(live_buses[self._devices.loads.bus] & self._on())
+
+    def _cut_surges(self, time_s: float, next_s: float) -> Cells:
+        """Give the surges to hold. Their cells end at each change that controllers know of."""
+        spans = self._earlier_interruptions.after(time_s, self._dark(self._live()))
+        end_s = instant(self._case.duration_s)
+        latest_s = min(next_s, next_interval_s(time_s, self._case.interval_s), end_s)
+        return self._surges.cells(time_s, self._earlier_cells, spans, latest_s)
+
+    def _settle(self, row: int, stores: Sequence[TruckState]) -> Settlement:
         """Give the AC solution, which is worked out only when an input has changed."""
         pairs = list(zip(self._case.stores, stores, strict=True))
-        sites = tuple(None if now.broken else now.docked_at for now in stores)
         margin_kwh = tolerances.ENERGY_KWH
         can_discharge = [now.energy_kwh > store.min_kwh + margin_kwh for store, now in pairs]
         can_charge = [now.energy_kwh < store.max_kwh - margin_kwh for store, now in pairs]
-        standing = (self._orders, self._load_caps_kw, self._generator_caps_kw, self._store_kw)
-        topology = (self._switchgear.open, self._switchgear.damage, self._broken_sops)
-        key = (row, sites, can_discharge, can_charge, topology, [dict(each) for each in standing])
+        gear, connections, surge = self._switchgear, self._connections(), self._cells.surge
+        # Whether a breaker is stuck matters only where limits trip them.
+        stuck = gear.stuck if self._case.has_block_loads else frozenset()
+        latched = self._latches.standing
+        standing = [dict(x) for x in (self._load_caps_kw, self._generator_caps_kw, self._store_kw)]
+        switched = connections, gear.loads_off, gear.tripped, stuck, list(latched)
+        key = (row, can_discharge, can_charge, standing, switched, surge.tobytes())
 
         if self._solved is None or self._solved[0] != key:
             conditions = self._conditions(row, can_discharge, can_charge)
             setpoints = self._setpoints(conditions)
-            inputs = GridInputs(*topology, self._orders, sites, conditions, setpoints)
-            self._solved = key, settle(self._plant, self._devices, self._network, inputs)
+            inputs = GridInputs(connections, conditions, setpoints, surge, stuck, latched)
+            settled = self._settler.settle(inputs)
+            state = replace(settled.state, loads_off=gear.loads_off, tripped_switches=gear.tripped)
+            self._solved = key, replace(settled, state=state)
         return self._solved[1]
 
     def _conditions(
@@ -163,7 +243,7 @@ class GridSimulator:
         ]
         return GridConditions(
             demand_kw=case.demand_kw(levels),
-            fixed_kvar=np.array(fixed_kvar, dtype=float),
+            fixed_kvar=np.array(fixed_kvar, dtype=float) * self._on(),
             available_kw=case.available_kw(levels),
             can_discharge=np.array(can_discharge, dtype=bool),
             can_charge=np.array(can_charge, dtype=bool),
@@ -176,7 +256,7 @@ class GridSimulator:
         orders = [self._orders.get(at, SourceOrder()) for at in range(len(case.sources))]
         return devices.vector(
             {
-                devices.loads: np.minimum(conditions.demand_kw, load_caps_kw),
+                devices.loads: np.minimum(conditions.demand_kw, load_caps_kw) * self._on(),
                 devices.generators: np.minimum(conditions.available_kw, output_caps_kw),
                 devices.source_kw: [order.p_kw for order in orders],
                 devices.source_kvar: [order.q_kvar for order in orders],

@@ -4,7 +4,8 @@
                  ^---------^----------'  commands, at the same instant
 
 Traffic, grid and controller go round within an instant until the controller has no more to say.
-Then the clock records the instant and starts the next.
+Trips that still stand then latch, which is news for the controller again. At last the clock records
+the instant and starts the next.
 """
 
 import asyncio
@@ -102,17 +103,17 @@ class TrafficAdapter(_Adapter):
 
 
 class GridAdapter(_Adapter):
-    inputs: ClassVar = ["traffic", "commands"]
+    inputs: ClassVar = ["traffic", "commands", "latch"]
     outputs: ClassVar = ["grid"]
 
     def respond(self, time_s: float, given: Values) -> Values:
-        trucks = given["traffic"].trucks
-        return {"grid": self.parts.grid.step(time_s, given.get("commands", ()), trucks)}
+        commands, trucks = given.get("commands", ()), given["traffic"].trucks
+        return {"grid": self.parts.grid.step(time_s, commands, trucks, latch="latch" in given)}
 
 
 class ControllerAdapter(_Adapter):
     inputs: ClassVar = ["traffic", "grid"]
-    outputs: ClassVar = ["commands", "frame", "next_s"]
+    outputs: ClassVar = ["commands", "latch", "frame", "next_s"]
 
     def respond(self, time_s: float, given: Values) -> Values:
         centre, channel = self.parts.centre, self.parts.channel
@@ -121,6 +122,8 @@ class ControllerAdapter(_Adapter):
             self.parts.pacer.start()
         if (commands := channel.step()) is not None:
             return {"commands": commands}
+        if given["grid"].has_unlatched_trips:
+            return {"commands": [], "latch": True}
         frame = replace(centre.frame(), thinking_s=channel.thinking_s)
         return {"frame": frame, "next_s": min(centre.next_s, channel.next_s)}
 
@@ -151,7 +154,8 @@ def _forget_cancelled_waits(world: AsyncWorld) -> None:
 
 
 async def run_world(parts: WorldParts, duration_s: float) -> None:
-    world = AsyncWorld(time_resolution=1 / TICKS_PER_S, max_loop_iterations=MOST_CALLS + 5)
+    most_rounds = 2 * MOST_CALLS + 5  # Trips may latch after each call.
+    world = AsyncWorld(time_resolution=1 / TICKS_PER_S, max_loop_iterations=most_rounds)
 
     async def start(adapter: type[_Adapter], name: str) -> Any:
         simulator = await world.start(PythonStarter(adapter, args=(parts, world)), sim_id=name)
@@ -168,7 +172,7 @@ async def run_world(parts: WorldParts, duration_s: float) -> None:
         world.connect(traffic, controller, "traffic")
         world.connect(grid, controller, "grid")
         world.connect(controller, traffic, "commands", weak=True)
-        world.connect(controller, grid, "commands", weak=True)
+        world.connect(controller, grid, "commands", "latch", weak=True)
         world.connect(controller, clock, "frame", "next_s")
         world.connect(clock, traffic, "held_kw", time_shifted=1)
         world.set_initial_event("Traffic")

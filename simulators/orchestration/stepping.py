@@ -58,15 +58,17 @@ class SteppingWorld:
         )
 
     def _advance(self, commands: Sequence[Command]) -> Totals:
-        frames = []
+        frames, latch = [], False
         while not self.done:
             traffic = self._traffic.step(self.time_s, commands, self._truck_kw)
-            grid = self._grid.step(self.time_s, commands, traffic.trucks)
+            grid = self._grid.step(self.time_s, commands, traffic.trucks, latch=latch)
             self._truck_kw, commands = grid.state.truck_kw.tolist(), []
             self._centre.hear(self.time_s, grid, traffic)
             if observation := self._centre.observe():
                 self.observation = observation
                 break
+            if latch := grid.has_unlatched_trips:
+                continue
             frames.append(self._recorder.finish(self._centre.frame()))
             self.time_s = self._centre.next_s
             self._recorder.keep(frames[-1], self.time_s)

@@ -32,6 +32,8 @@ class Totals:
     """The trucks' conversion losses and driving energy."""
     switch_operations: int
     cost_usd: CostSplit
+    pickup_kwh: float = 0.0
+    """The cold-load surges, which come on top of the demand and have no price."""
 
     @property
     def restored_kwh(self) -> float:
@@ -101,4 +103,5 @@ def account(
         mes_loss_kwh=COST_PARTS["mes_loss"].total_amount(usage),
         switch_operations=usage.switch_operations,
         cost_usd=CostSplit.of(case, usage),
+        pickup_kwh=kwh(lambda frame: frame.grid.pickup_kw),
     )

@@ -210,7 +210,7 @@ def _assert_islands_balance(case, state):
     for buses, powers_kw in (
         ([each.bus for each in grid.substations], state.substation_kw),
         ([each.bus for each in grid.generators], state.generation_kw),
-        ([each.bus for each in grid.loads], -state.served_kw),
+        ([each.bus for each in grid.loads], -state.served_kw - state.pickup_kw),
         ([bus for _, bus in case.terminals], state.terminal_kw),
     ):
         for bus, p_kw in zip(buses, powers_kw, strict=True):

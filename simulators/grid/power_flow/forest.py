@@ -84,6 +84,14 @@ class Forest:
         """The bus and all that it feeds."""
         return self.order[self._first[bus] : self._stop[bus]]
 
+    def path(self, bus: int) -> list[int]:
+        """The branches from a bus up to its source."""
+        branches = []
+        while self.feeder[bus] >= 0:
+            branches.append(int(self.feeder[bus]))
+            bus = self.parent[bus]
+        return branches
+
     def sum_below(self, values: Complexes) -> Complexes:
         """For each bus, the sum of `values` over the buses `below` it."""
         running = np.concatenate([[0], np.cumsum(values[self.order])])

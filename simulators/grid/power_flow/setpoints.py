@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.arrays import Complexes, Floats, Ints
+from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.case import Case
 
 CUTBACK, CURTAIL, SHED = range(3)
@@ -71,6 +71,9 @@ class Devices:
         self.bus: Ints = np.concatenate([each.bus for each in groups])
         self.unit_kva: Complexes = np.concatenate([each.unit_kva for each in groups])
         self.rank: Ints = np.concatenate([each.rank for each in groups])
+        self.can_trim: Bools = np.ones(len(self.bus), dtype=bool)
+        """Whether protection can reduce each set-point, which it cannot for a block load."""
+        self.can_trim[self.loads.at] = [load.shedding == "partial" for load in loads]
 
     def vector(self, values: Mapping[SetpointGroup, ArrayLike]) -> Floats:
         """Put the values of some groups into one vector, with 0 for the other groups."""

@@ -74,15 +74,18 @@ def find_supply(
     store_sites: Sequence[str | None],
     blocked_links: Collection[str] = (),
     tripped_buses: Collection[str] = (),
+    faulted_buses: Collection[str] = (),
 ) -> SupplyState:
     """Spread supply outward from the sources that always form, and then from the stores.
 
     So of two terminals that would form one island, the one nearer to a substation does; then the
-    larger, then the one with the higher voltage, then the first in `orders`.
+    larger, then the one with the higher voltage, then the first in `orders`. The islands of
+    `tripped_buses`, and of `faulted_buses`, which are joined to a fault, stay dead.
     """
-    islands = [each for each in nx.connected_components(graph) if each.isdisjoint(tripped_buses)]
+    dead = {*tripped_buses, *faulted_buses}
+    islands = [each for each in nx.connected_components(graph) if each.isdisjoint(dead)]
     island_of = {bus: number for number, island in enumerate(islands) for bus in island}
-    return _SupplySearch(case, island_of, orders, store_sites, blocked_links).run()
+    return _SupplySearch(case, island_of, orders, store_sites, blocked_links, faulted_buses).run()
 
 
 class _SupplySearch:
@@ -93,6 +96,7 @@ class _SupplySearch:
         orders: Mapping[int, SourceOrder],
         store_sites: Sequence[str | None],
         blocked_links: Collection[str],
+        faulted_buses: Collection[str],
     ) -> None:
         self.sources, self.orders, self.store_sites = case.sources, orders, store_sites
         self.island = [island_of.get(source.bus) for source in case.sources]
@@ -102,7 +106,7 @@ class _SupplySearch:
             if source.fixed_voltage_pu is not None and source.bus in island_of
         }
         self.dead = [link for link in case.dc_links if link.name not in blocked_links]
-        self.blocked_links = blocked_links
+        self.blocked_links, self.faulted_buses = blocked_links, faulted_buses
         self.balancing: dict[str | None, tuple[int, ...]] = {}
         """The balancing terminals of each live link."""
 
@@ -194,6 +198,8 @@ class _SupplySearch:
         if link not in self.balancing:
             reason = "no live dc_voltage terminal or docked truck balances its DC link"
             return "off", "unbalanced_link", reason
+        if ordered == "forming" and self.sources[at].bus in self.faulted_buses:
+            return "off", "fault", "it would feed a fault"
         if not self._is_live(at):
             return "off", "dead_bus", "its bus is dead"
         holder = self.forming[self.island[at]].position

@@ -69,6 +69,10 @@ class LimitFamily(ABC):
         """Mark the violated limits that keeping the others would not mend as well."""
         return excess > 1
 
+    def first_to_trip(self, excess: Floats) -> int:
+        """Find the position of the violated limit whose trip is likeliest to mend the others."""
+        return int(excess.argmax())
+
     def suspects(self, element: int) -> Bools:
         """Mark set-points that may be behind a violation although no slope shows it."""
         return np.zeros(len(self._flow.devices.bus), dtype=bool)
@@ -131,6 +135,10 @@ class BranchLimits(LimitFamily):
     def weigh(self, element: int, toward: complex, weights: Weights) -> None:
         amperes_per_kva = self._flow.switching.grid.base_a[self._forest.feeder[element]] / BASE_KVA
         weights.buses[self._forest.below(element)] = -toward * amperes_per_kva
+
+    def first_to_trip(self, excess: Floats) -> int:
+        """Take the overload furthest out, whose trip relieves those above it too."""
+        return int(np.where(excess > 1, self._forest.depth[self.elements], -1).argmax())
 
     def trip(self, element: int) -> Intervention:
         name = self._case.network.branches[self._forest.feeder[element]].name

@@ -68,12 +68,26 @@ class Limits:
 
     def most_remote(self, excess: Floats) -> int:
         """Find the worst violation among those furthest from a substation."""
+        return max(np.flatnonzero(excess > 1).tolist(), key=lambda at: (self._tier(at), excess[at]))
 
-        def remoteness(limit: int) -> tuple[int, float]:
-            family, element = self._identify(limit)
-            return family.tier(element), excess[limit]
+    def first_to_trip(self, excess: Floats) -> list[int]:
+        """Pick a violation of each family among those furthest from a substation.
 
-        return max(np.flatnonzero(excess > 1).tolist(), key=remoteness)
+        Overloads come before voltages, which they often cause.
+        """
+        violated = np.flatnonzero(excess > 1)
+        tiers = np.array([self._tier(limit) for limit in violated.tolist()])
+        remote, furthest = np.zeros(len(excess)), violated[tiers == tiers.max()]
+        remote[furthest] = excess[furthest]
+        picked = []
+        for at in np.unique(self._family[furthest]).tolist():
+            own = np.flatnonzero(self._family == at)
+            picked.append(int(own[self._families[at].first_to_trip(remote[own])]))
+        return sorted(picked, key=lambda limit: bool(self._is_voltage[limit]))
+
+    def _tier(self, limit: int) -> int:
+        family, element = self._identify(limit)
+        return family.tier(element)
 
     def suspects(self, limit: int) -> Bools:
         """Mark set-points that may be behind a violation although no slope shows it."""

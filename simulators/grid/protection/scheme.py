@@ -1,7 +1,7 @@
 """Local protection: the least curtailment that keeps every limit.
 
 It curtails sources and stores before generation, and generation before load, which goes from the
-lowest priority up. It knows no forecast, moves no switch and raises no set-point.
+lowest priority up. It knows no forecast, trims no block load and raises no set-point.
 """
 
 from dataclasses import dataclass, replace
@@ -67,15 +67,18 @@ class Protection:
     def __init__(self, flow: PowerFlow, wanted: Floats) -> None:
         """`wanted` are the set-points that the commands and the weather ask for."""
         self._flow, self._limits = flow, Limits(flow)
-        self._sign, self._size = np.sign(wanted), np.abs(wanted)
+        self._sign, self._size = np.sign(wanted), np.abs(wanted) * flow.devices.can_trim
+        self._fixed = wanted * ~flow.devices.can_trim
         self._taken = np.zeros(len(wanted))
         self._rows: list[_Row] = []
         self._broken_by: dict[int, complex | None] = {}
         self._included = np.zeros(0, dtype=bool)
         self._measure(flow.attempt(wanted))
 
-    def act(self) -> Trial | ProtectionTrip:
-        """Give a trial that keeps every limit or, if none is found, what must trip."""
+    def act(self) -> Trial | list[ProtectionTrip]:
+        """Give a trial that keeps every limit or, if none is found, what may have to trip."""
+        if not (self._are_limits_kept or self._size.any()):
+            return self._trips()
         for margin in _MARGINS:
             if self._are_limits_kept and (margin or not self._rows):
                 break
@@ -83,25 +86,29 @@ class Protection:
             if self._curtail(margin):
                 break
         if self._are_limits_kept:
-            return self._trial
+            return self.trial
         self._add_rows()
-        limit = self._limits.most_remote(self._excess)
-        trip = self._limits.trip(limit, self._found(limit))
-        if any(map(self._curtail_by_rank, self._suspects())):
-            return self._trial
-        return ProtectionTrip(self._limits.culprit(limit), trip)
+        trips = self._trips()
+        return self.trial if any(map(self._curtail_by_rank, self._suspects())) else trips
+
+    def _trips(self) -> list[ProtectionTrip]:
+        """Describe the worst violation or, where breakers trip, several to choose from."""
+        limits, excess = self._limits, self._excess
+        is_selective = self._flow.devices.case.has_block_loads
+        broken = limits.first_to_trip(excess) if is_selective else [limits.most_remote(excess)]
+        return [ProtectionTrip(limits.culprit(x), limits.trip(x, self._found(x))) for x in broken]
 
     @property
     def _are_limits_kept(self) -> bool:
         return bool(self._excess.max(initial=0) <= 1)
 
     def _measure(self, trial: Trial) -> None:
-        self._trial, self._values = trial, self._limits.values(trial)
+        self.trial, self._values = trial, self._limits.values(trial)
         self._excess = self._limits.excess(self._values)
 
     def _found(self, limit: int) -> complex | None:
         """Give a limit's present value, unless there is no AC solution to read it from."""
-        return complex(self._values[limit]) if self._trial.is_solved else None
+        return complex(self._values[limit]) if self.trial.is_solved else None
 
     def _row_values(self) -> Floats:
         return np.array([(self._values[row.limit] / row.direction).real for row in self._rows])
@@ -115,7 +122,7 @@ class Protection:
         gains = {row.limit: row.gain for row in self._rows}
         for first in range(0, len(new), _ROWS_AT_ONCE):
             limits = new[first : first + _ROWS_AT_ONCE]
-            reliefs = self._limits.slopes(limits, toward[limits], self._trial) * self._sign
+            reliefs = self._limits.slopes(limits, toward[limits], self.trial) * self._sign
             for limit, relief in zip(limits, reliefs, strict=True):
                 self._broken_by.setdefault(limit, self._found(limit))
                 at = np.flatnonzero(relief)
@@ -147,9 +154,9 @@ class Protection:
             return True
 
         self._taken = taken
-        near = self._trial if self._trial.is_solved else None
-        self._measure(self._flow.attempt(self._sign * (self._size - taken), near))
-        if near and self._trial.is_solved:
+        near = self.trial if self.trial.is_solved else None
+        self._measure(self._flow.attempt(self._fixed + self._sign * (self._size - taken), near))
+        if near and self.trial.is_solved:
             relieved = before - self._row_values()
             for row, *outcome in zip(self._rows, relieved, tolerance, strict=True):
                 row.learn(change, *outcome)
@@ -181,7 +188,7 @@ class Protection:
         def suffices(depth: float) -> bool:
             left = (self._size - start) * (1 - chosen * np.clip(depth - rank, 0, 1))
             self._taken = np.where(chosen & (depth > rank), self._size - left, start)
-            self._measure(self._flow.attempt(self._sign * left))
+            self._measure(self._flow.attempt(self._fixed + self._sign * left))
             return self._are_limits_kept
 
         too_little, enough = 0.0, rank.max(initial=0) + 1.0
