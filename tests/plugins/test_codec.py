@@ -20,6 +20,7 @@ from controllers.interface.commands import (
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SwitchLoad,
     WakeAt,
 )
 from scenarios.errors import InputError
@@ -31,6 +32,7 @@ COMMANDS = [
     OpenSwitch(22),
     CloseSwitch("Süd", at_s=0.1 + 0.2),
     SetTerminal("SOP", "4", "pq", np.float64(1 / 3), np.int64(-2)),
+    SwitchLoad(7, np.False_, at_s=60),
     CapLoad("a", None),
     CapGenerator("pv", math.inf),
     SendTruck("MES", "SOP"),
@@ -77,7 +79,8 @@ def test_cases_and_observations_are_strict_json():
 
     assert case["outage_area"] == ["a"]
     assert case["network"]["branches"][0]["rating_a"] is None
-    assert seen["loads"]["b"] == {"demand_kw": 50, "served_kw": 50, "cap_kw": None}
+    assert seen["loads"]["b"] == {"demand_kw": 50, "served_kw": 50, "cap_kw": None, "pickup_kw": 0}
+    assert seen["interruptions"] == {"a": {"start_s": 0, "end_s": None}}
     assert seen["terminals"]["SOP"]["b"]["mode"] == "off"
     assert seen["trucks"]["MES"]["travel_s"] == {"SOP": None}
     assert seen["damage"] == {"buses": [], "branches": ["grid-a"]}

@@ -4,6 +4,7 @@ import shlex
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -60,6 +61,18 @@ def run_peer(scenario, folder, behaviour, **options):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def test_it_switches_a_whole_load(scenario, tmp_path):
+    grid = scenario.case.network
+    grid = replace(grid, loads=tuple(replace(each, shedding="whole") for each in grid.loads))
+    whole = replace(scenario, case=replace(scenario.case, network=grid))
+    behaviour = (
+        "self.commands = [{'command': 'SwitchLoad', 'load': 'a', "
+        "'on': not seen['load_switches']['a']['closed']}]"
+    )
+    recording = run_peer(whole, tmp_path, behaviour)
+    assert next(each.time_s for each in recording.frames if each.grid.loads_off) == 930
 
 
 def test_it_joins_a_program_that_is_still_starting(scenario):
