@@ -16,7 +16,8 @@ class OpenSwitch:
     """Open a switch after its operating time, or at `at_s` if that is later.
 
     Operations that end together apply together, openings first. A new order replaces one that
-    is under way, so ordering a switch into its present state cancels the operation.
+    is under way, so ordering a switch into its present state cancels the operation. Under
+    stepwise switching the control room works its operations in turn.
     """
 
     switch: Name

@@ -102,7 +102,8 @@ class Settler:
             protection = Protection(flow, flow.in_effect(drawn))
             outcome = protection.act()
             if isinstance(outcome, Trial):
-                causes = (each.intervention for each in (*inputs.latched, *latches, *trips))
+                causes = [latch.intervention for latch in (*inputs.latched, *latches)]
+                causes += [trip.intervention for trip in trips]
                 acts = (*dict.fromkeys(causes), *protection.interventions(), *supply.standbys)
                 try:
                     state = flow.state(outcome, np.zeros(0), acts)
