@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.greedy.demand import Demand
 from controllers.greedy.dispatch import DistrictDispatch, dispatch
 from controllers.greedy.model import OperatorModel
-from scenarios.arrays import Floats
 from scenarios.graph.feeders import BlockGraph, ConverterLink, District, Feeders
 from scenarios.graph.feeding import Feeding, StoredPower
 
@@ -19,10 +19,14 @@ _Passes = dict[object, tuple[list[DistrictDispatch], Iterator[DistrictDispatch]]
 """For each district and its storage, the passes made and those still to come."""
 
 NOISE_USD_PER_H = 1e-4
+LEAST_SAVING = 0.002
+"""A move must save this share of what is being lost, or it is not worth the disturbance."""
 
 # One pass would ignore losses. Two rank layouts well, and four settle within the margins.
 RANKING_PASSES = 2
 _SETTLING_PASSES = 4
+# Beside block loads, an SOP that gives too little trips a feeder, so its set-points get more.
+_CORRECTING_PASSES = 2
 _FEW_SOPS = 3
 
 
@@ -36,6 +40,11 @@ def selections(links: tuple[ConverterLink, ...]) -> list[tuple[ConverterLink, ..
     return [each for size in sizes for each in combinations(links, size)]
 
 
+def without_charging(storage: Storage) -> Storage:
+    """The storage as it counts when asking what will hold. Charging only takes what is left."""
+    return {site: StoredPower(each.discharge_kw) for site, each in storage.items()}
+
+
 class Appraisal(NamedTuple):
     """The cost of unserved load and losses, with the dispatch of each live district."""
 
@@ -45,15 +54,15 @@ class Appraisal(NamedTuple):
 
 
 class Appraiser:
-    """Appraises layouts at one moment, at which the units want and offer `unit_kw`."""
+    """Appraises layouts under one demand."""
 
-    def __init__(self, model: OperatorModel, blocks: BlockGraph, unit_kw: Floats) -> None:
-        self._model, self._unit_kw = model, unit_kw
+    def __init__(self, model: OperatorModel, blocks: BlockGraph, demand: Demand) -> None:
+        self._model, self._demand, unit_kw = model, demand, demand.unit_kw
         block = blocks.block[model.unit_bus]
         # Load at a substation's own bus is served whatever is done.
         self._at_stake = model.is_load & (unit_kw > 0) & ~blocks.is_source[block]
-        self._unit_usd_per_h = self._at_stake * unit_kw * model.unit_usd_per_kwh
-        by_block = np.bincount(block, self._unit_usd_per_h, blocks.graph.node_count)
+        self.unit_usd_per_h = self._at_stake * unit_kw * model.unit_usd_per_kwh
+        by_block = np.bincount(block, self.unit_usd_per_h, blocks.graph.node_count)
         self._block_usd_per_h: list[float] = by_block.tolist()
         self._passes: _Passes = {}
         self._older: _Passes = {}
@@ -64,21 +73,27 @@ class Appraiser:
 
     def estimate(self, feeders: Feeders, storage: Storage) -> Appraisal:
         """A quick appraisal with every SOP of the feeders in use, to rank many moves by."""
-        live = _live(feeders.districts, storage)
-        return self._total([self._dispatch(feeders, x, storage, RANKING_PASSES) for x in live])
+        live = live_districts(feeders.districts, storage)
+        return self.total([self.dispatch(feeders, x, storage, RANKING_PASSES) for x in live])
+
+    def settle(self, feeders: Feeders, storage: Storage) -> Appraisal:
+        """An exact appraisal with every SOP of the feeders in use."""
+        live = live_districts(feeders.districts, storage)
+        return self.total([self.dispatch(feeders, each, storage) for each in live])
 
     def appraise(
         self, feeders: Feeders, storage: Storage, passes: int = _SETTLING_PASSES
     ) -> Appraisal:
         """The cost of what would be ordered, with SOPs left off where that serves more load."""
-        live = _live(feeders.districts, storage)
-        return self._total([each for x in live for each in self._best(feeders, x, storage, passes)])
+        live = live_districts(feeders.districts, storage)
+        return self.total([each for x in live for each in self._best(feeders, x, storage, passes)])
 
     def short_buses(self, appraisal: Appraisal) -> list[int]:
         """The buses at which load is dark or shed."""
         is_short = self._at_stake.copy()
         for each in appraisal.dispatches:
-            is_short[each.units[each.share >= 1]] = False
+            if each.breach is None:
+                is_short[each.units[each.share >= 1]] = False
         buses: list[int] = self._model.unit_bus[is_short].tolist()
         return buses
 
@@ -86,34 +101,36 @@ class Appraiser:
         self, feeders: Feeders, district: District, storage: Storage, passes: int
     ) -> list[DistrictDispatch]:
         """Dispatch a district with the selection of its SOPs that serves the most."""
-        best = [self._dispatch(feeders, district, storage, passes)]
+        best = [self.dispatch(feeders, district, storage, passes)]
         for links in selections(district.links)[1:]:
-            to_beat_usd_per_h = sum(map(self._served_usd_per_h, best)) + NOISE_USD_PER_H
-            parts = _live(feeders.split(district, links), storage)
-            at_most_usd_per_h, other = sum(map(self._demand_usd_per_h, parts)), []
+            to_beat_usd_per_h = sum(map(self.served_usd_per_h, best)) + NOISE_USD_PER_H
+            parts = live_districts(feeders.split(district, links), storage)
+            at_most_usd_per_h, other = sum(map(self.demand_usd_per_h, parts)), []
             # Parts with few SOPs are quick, and often show already that the selection must lose.
             for part in sorted(parts, key=lambda each: len(each.links)):
                 if at_most_usd_per_h > to_beat_usd_per_h:
-                    other.append(self._dispatch(feeders, part, storage, passes))
-                    at_most_usd_per_h -= self._demand_usd_per_h(part)
-                    at_most_usd_per_h += self._served_usd_per_h(other[-1])
+                    other.append(self.dispatch(feeders, part, storage, passes))
+                    at_most_usd_per_h -= self.demand_usd_per_h(part)
+                    at_most_usd_per_h += self.served_usd_per_h(other[-1])
             if at_most_usd_per_h > to_beat_usd_per_h:
                 best = other
         return best
 
-    def _total(self, dispatches: list[DistrictDispatch]) -> Appraisal:
-        unserved = sum(self._block_usd_per_h) - sum(map(self._served_usd_per_h, dispatches))
+    def total(self, dispatches: list[DistrictDispatch]) -> Appraisal:
+        """The cost of a state in which these are the live districts."""
+        unserved = sum(self._block_usd_per_h) - sum(map(self.served_usd_per_h, dispatches))
         losses = sum(each.loss_kw for each in dispatches) * self._model.case.costs.energy_per_kwh
         return Appraisal(unserved + losses, unserved * (unserved > NOISE_USD_PER_H), dispatches)
 
-    def _demand_usd_per_h(self, district: District) -> float:
+    def demand_usd_per_h(self, district: District) -> float:
         return sum(self._block_usd_per_h[block] for block in district.blocks)
 
-    def _served_usd_per_h(self, result: DistrictDispatch) -> float:
-        return float(self._unit_usd_per_h[result.units] @ result.share)
+    def served_usd_per_h(self, result: DistrictDispatch) -> float:
+        """What a dispatch serves. One that breaks a limit will trip, and serves nothing."""
+        return 0.0 if result.breach else float(self.unit_usd_per_h[result.units] @ result.share)
 
-    def _dispatch(
-        self, feeders: Feeders, district: District, storage: Storage, passes: int
+    def dispatch(
+        self, feeders: Feeders, district: District, storage: Storage, passes: int = _SETTLING_PASSES
     ) -> DistrictDispatch:
         """A district's dispatch after so many passes, going on from those already made."""
         key = district, *(storage.get(link.name) for link in district.links)
@@ -121,13 +138,15 @@ class Appraiser:
             self._passes[key] = self._older.pop(key)
         elif key not in self._passes:
             feeding = Feeding(self._model.network, feeders, district, storage)
-            self._passes[key] = [], dispatch(self._model, feeding, self._unit_kw)
+            self._passes[key] = [], dispatch(self._model, feeding, self._demand)
+        if passes == _SETTLING_PASSES and district.links and self._model.case.has_block_loads:
+            passes += _CORRECTING_PASSES
         made, further = self._passes[key]
         made += islice(further, max(passes - len(made), 0))
         return made[passes - 1]
 
 
-def _live(districts: list[District], storage: Storage) -> list[District]:
+def live_districts(districts: list[District], storage: Storage) -> list[District]:
     """The districts that have a source, but for a substation's bus that stands alone.
 
     Links carry supply from one source to all the feeders of a district.

@@ -7,20 +7,20 @@
    an SOP, then a truck, then shedding or curtailment (`dispatch`).
 
 Rules 2 and 3 judge a choice by what rule 4 would make of it (`appraisal`).
+
+Block loads, cold load, stepwise switching and switched isolation change rules 1 and 2 (`practice`).
 """
 
 from controllers.greedy.knowledge import Knowledge
 from controllers.greedy.model import OperatorModel
 from controllers.greedy.orders import driving_orders, setpoint_orders, switching_orders
-from controllers.greedy.switching import SwitchingStep, plan_switching
+from controllers.greedy.practice import DISTURBANCES, REVIEW_S, Practice
+from controllers.greedy.switching import SwitchingStep, phases, plan_switching
 from controllers.greedy.trucks import choose_sites
 from controllers.interface.base import Controller
 from controllers.interface.commands import Command
 from controllers.interface.observation import Observation
 from scenarios.model.case import Case
-
-_REVIEW_S = 3600.0
-_DISTURBANCES = {"fault", "repair", "breakdown"}
 
 
 class Greedy(Controller):
@@ -30,26 +30,32 @@ class Greedy(Controller):
         self._model = OperatorModel(case)
         self._known: Knowledge | None = None
         self._steps: list[SwitchingStep] = []
-        self._reviewed_s = -_REVIEW_S
+        self._reviewed_s = -REVIEW_S
+        has_real_loads = case.has_block_loads or case.has_cold_loads
+        has_real_switching = case.switching == "stepwise" or case.isolation == "switched"
+        self._practice = Practice(self._model) if has_real_loads or has_real_switching else None
 
     def act(self, observation: Observation) -> list[Command]:
         known = self._known = Knowledge(self._model, observation, self._known)
+        if self._practice:
+            return list(self._practice.act(known))
         while self._steps and self._steps[0].layout == known.layout:
             self._steps.pop(0)
 
         if reviews := self._needs_review(observation):
             self._steps, self._reviewed_s = plan_switching(known), known.time_s
-        sites = choose_sites(known, self._steps, afresh=reviews or "road" in observation.causes)
+        afresh = reviews or "road" in observation.causes
+        sites = choose_sites(known, lambda: phases(known, self._steps), afresh=afresh)
         return [
             *switching_orders(known, self._steps),
             *driving_orders(known, sites),
-            *setpoint_orders(known, sites),
+            *setpoint_orders(known, sites, known.feeders(known.layout)),
         ]
 
     def _needs_review(self, observation: Observation) -> bool:
         """Whether the steps that are still to come can no longer be trusted."""
-        if observation.causes & _DISTURBANCES:
+        if observation.causes & DISTURBANCES:
             return True
         if self._steps:
             return self._steps[0].time_s <= observation.time_s
-        return observation.time_s >= self._reviewed_s + _REVIEW_S
+        return observation.time_s >= self._reviewed_s + REVIEW_S

@@ -3,23 +3,36 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from controllers.greedy.converters import ConverterRemedies
+from controllers.greedy.demand import Demand
 from controllers.greedy.model import OperatorModel
 from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.graph.breaches import NEGLIGIBLE, Breach, FlowLimit, Headroom
 from scenarios.graph.feeding import Feeding
 from scenarios.graph.linear_flow import LinearFlow
 
+# From this pass on, the set-points of SOPs beside block loads are corrected and not found anew.
+_FIRST_CORRECTING_PASS = 4
+
 # Two limits can push a small breach to and fro for ever, while a large one waits its turn.
 _MOST_TRIES = 20
+# A remedy that leaves this share of a breach is slow. With block loads, the second is of no use.
+_SLOW, _STALLED = 0.8, 0.98
+# Later passes switch no `whole` load back on, so that the losses belong to the loads that are on.
+_CHOOSING_PASSES = 2
+# Of two `whole` loads that are about equal, the one that is on stays on.
+_INCUMBENT = 1.1
+# How many `whole` loads in a row may fail to fit before the operator stops trying others.
+_MOST_MISFITS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class DistrictDispatch:
-    """Set-points that keep every limit of a district."""
+    """Set-points that keep every limit of a district, unless block loads leave a `breach`."""
 
     feeding: Feeding
     units: Ints
@@ -31,6 +44,16 @@ class DistrictDispatch:
     voltage_pu: Floats
     """By place."""
     loss_kw: float
+    places: Ints
+    """Of each live unit."""
+    wait_s: Floats | None
+    """For how long each is dark while the branches on its way are closed."""
+    breach: Breach | None
+    relief: Floats
+    """By how much the breach would ease without each."""
+
+    def supplies(self, bus: int) -> bool:
+        return bool(self.feeding.trees.place[bus] < self.feeding.trees.size)
 
     def storage_kw(self) -> dict[str, float]:
         """What the trucks at each SOP give to its DC link."""
@@ -38,12 +61,25 @@ class DistrictDispatch:
         return {port.link.name: -float(kva.real) for port, kva in ports if port.bus is None}
 
 
-def dispatch(model: OperatorModel, feeding: Feeding, unit_kw: Floats) -> Iterator[DistrictDispatch]:
-    """Yield a dispatch for each pass. Each begins anew, with the losses of the one before."""
+def dispatch(model: OperatorModel, feeding: Feeding, demand: Demand) -> Iterator[DistrictDispatch]:
+    """Yield a dispatch for each pass. Each has the losses of the one before.
+
+    It begins anew, or only corrects that one's set-points where an error would trip a feeder.
+    """
     flow = LinearFlow(feeding)
-    converters, units = ConverterRemedies(flow), _UnitRemedies(model, flow, unit_kw)
-    while True:
-        now = _keep_limits(units.all_on(), converters, units)
+    converters, units = ConverterRemedies(flow), _UnitRemedies(model, flow, demand)
+    can_trip = model.case.has_block_loads
+    port_kva: dict[int, complex] = {}
+    for passes in count(1):
+        is_choosing = demand.may_switch and passes <= _CHOOSING_PASSES
+        if can_trip and feeding.links and passes >= _FIRST_CORRECTING_PASS:
+            now = units.as_they_are(port_kva)
+        else:
+            now = units.all_on(even_whole_loads=is_choosing)
+        now, breach = _keep_limits(now, converters, units, can_trip=can_trip)
+        if is_choosing and breach is None:
+            now = units.switch_back_on(now)
+        port_kva = {x: now.state.power_kva.item(flow.size + x) for x in flow.free_ports}
         state = converters.charge_trucks(now).state
         flow.hold_losses(state)
         flow.raise_forming_voltages(state)
@@ -51,59 +87,116 @@ def dispatch(model: OperatorModel, feeding: Feeding, unit_kw: Floats) -> Iterato
             feeding=feeding,
             units=units.live,
             share=units.share,
-            unit_kw=unit_kw[units.live] * units.share,
+            unit_kw=demand.unit_kw[units.live] * units.share,
             port_kva=state.power_kva[flow.size :],
             voltage_pu=np.sqrt(np.maximum(state.voltage_sq, 0)) * flow.scale,
             loss_kw=flow.loss_kw,
+            places=units.place,
+            wait_s=units.wait_s,
+            breach=breach,
+            relief=units.relief(breach) * units.share if breach else np.zeros(0),
         )
 
 
-def _keep_limits(now: Headroom, converters: ConverterRemedies, units: "_UnitRemedies") -> Headroom:
+def _keep_limits(
+    now: Headroom, converters: ConverterRemedies, units: "_UnitRemedies", *, can_trip: bool
+) -> tuple[Headroom, Breach | None]:
+    """Relieve what can be relieved. Where protection `can_trip`, stop at the first that cannot."""
     tries: Counter[FlowLimit] = Counter()
     given_up: set[FlowLimit] = set()
     while breach := now.next_breach(given_up):
         tries[breach.limit] += 1
         now = relieved = converters.relieve(now, breach)
         # After much headway the breach has changed its nature, so look at it afresh.
-        if is_slow := relieved.excess(breach.limit) > 0.8 * breach.excess:
+        if (left := relieved.excess(breach.limit)) > _SLOW * breach.excess:
             now = units.shed_or_curtail(relieved, breach)
-        if (is_slow and now is relieved) or tries[breach.limit] == _MOST_TRIES:
+        is_stuck = now is relieved and left > (_STALLED if can_trip else _SLOW) * breach.excess
+        if is_stuck or tries[breach.limit] == _MOST_TRIES:
+            if can_trip and (left := now.excess(breach.limit)) > NEGLIGIBLE:
+                return now, breach._replace(excess=left)
             given_up.add(breach.limit)
-    return now
+    return now, now.next_breach(()) if can_trip and given_up else None
 
 
 class _UnitRemedies:
     """Keeps track of how much of each live load and generator is on."""
 
-    def __init__(self, model: OperatorModel, flow: LinearFlow, unit_kw: Floats) -> None:
-        self._flow = flow
-        place = flow.feeding.trees.place[model.unit_bus]
+    def __init__(self, model: OperatorModel, flow: LinearFlow, demand: Demand) -> None:
+        self._flow, trees = flow, flow.feeding.trees
+        place = trees.place[model.unit_bus]
         self.live = live = np.flatnonzero(place < flow.size)
-        self._place, kw = place[live], unit_kw[live]
-        self._kva = kw * model.kva_per_kw[live] + model.reactive_only_kva[live]
-        self._usd_per_h, self._can_yield = model.unit_usd_per_kwh[live] * kw, kw > 0
+        self.place, kw, draw_kw = place[live], demand.unit_kw[live], demand.draw_kw[live]
+        self.wait_s = None
+        if demand.closing_s is not None and demand.moved_kw is not None:
+            closing_s = np.where(trees.is_root, 0.0, demand.closing_s[trees.edge])
+            self.wait_s = trees.sum_along(closing_s).round(3)[self.place]
+            draw_kw = np.where(self.wait_s > 0, demand.moved_kw[live], draw_kw)
+        self._kva = draw_kw * model.kva_per_kw[live] + model.reactive_only_kva[live]
+        self._usd_per_h, is_off = model.unit_usd_per_kwh[live] * kw, demand.is_off[live]
+        self._is_whole, self._may_switch = model.is_whole[live], demand.may_switch
+        self._can_yield = (kw > 0) & ~model.is_block[live]
+        if demand.may_switch:
+            self._can_yield |= (kw > 0) & self._is_whole
+            self._usd_per_h[self._is_whole & ~is_off] *= _INCUMBENT
+        self.share: Floats = np.where(is_off, 0.0, 1.0)
 
-    def all_on(self) -> Headroom:
+    def all_on(self, *, even_whole_loads: bool) -> Headroom:
         """Start again from the state with nothing shed or curtailed."""
-        self.share = np.ones(len(self.live))
-        return Headroom(self._flow, self._flow.solve(self._draw_kva(self._place, self._kva)))
+        self.share = np.where(self._is_whole & (not even_whole_loads), self.share, 1.0)
+        draw_kva = self._draw_kva(self.place, self._kva * self.share)
+        return Headroom(self._flow, self._flow.solve(draw_kva))
+
+    def as_they_are(self, port_kva: dict[int, complex]) -> Headroom:
+        """Start from the present shares, and from these outputs of the free ports."""
+        flow = self._flow
+        state = flow.solve(self._draw_kva(self.place, self._kva * self.share))
+        return Headroom(flow, state.plus(flow.respond(np.zeros(flow.size, complex), port_kva)))
+
+    def relief(self, breach: Breach) -> Floats:
+        """What each unit adds to a breach while it is fully on."""
+        return (breach.sensitivity.places[self.place].conjugate() * self._kva).real
+
+    def switch_back_on(self, now: Headroom) -> Headroom:
+        """Switch on the `whole` loads that fit after all, those with the dearest kVA first."""
+        (off,), misfits = (self._is_whole & (self.share == 0)).nonzero(), 0
+        for unit in off[(np.abs(self._kva[off]) / (self._usd_per_h[off] + NEGLIGIBLE)).argsort()]:
+            change = self._flow.respond(self._draw_kva(self.place[[unit]], self._kva[[unit]]), {})
+            if now.fits(change)[0] >= 1:
+                now, self.share[unit], misfits = now.after(change), 1.0, 0
+            elif (misfits := misfits + 1) == _MOST_MISFITS:
+                break
+        return now
 
     def shed_or_curtail(self, now: Headroom, breach: Breach) -> Headroom:
         """Turn down whatever helps the most for its price. If nothing helps, `now` is returned."""
-        relief = (breach.sensitivity.places[self._place].conjugate() * self._kva).real
+        relief = self.relief(breach)
         (helpful,) = ((relief * self.share > NEGLIGIBLE) & self._can_yield).nonzero()
         if not helpful.size:
             return now
         # Load that suffers low voltage goes sooner, which spares shedding again for the voltage.
-        sag_sq = (self._flow.low_sq - now.state.voltage_sq)[self._place[helpful]]
+        sag_sq = (self._flow.low_sq - now.state.voltage_sq)[self.place[helpful]]
         discount = 1 + 10 * np.maximum(sag_sq, 0) + 1e-3 * sag_sq
         order = helpful[(self._usd_per_h[helpful] / relief[helpful] / discount).argsort()]
         offered = relief[order] * self.share[order]
         needed = now.excess(breach.limit) - (offered.cumsum() - offered)
         less = np.minimum(np.maximum(needed, 0), offered) / offered * self.share[order]
+        if self._may_switch:
+            less = self._in_whole_loads(order, less, offered)
         self.share[order] -= less
-        draw_kva = self._draw_kva(self._place[order], -less * self._kva[order])
+        draw_kva = self._draw_kva(self.place[order], -less * self._kva[order])
         return now.after(self._flow.respond(draw_kva, {}))
+
+    def _in_whole_loads(self, units: Ints, less: Floats, offered: Floats) -> Floats:
+        """Replace the part of a `whole` load that was to go by what gives that relief cheapest."""
+        share, is_whole = self.share[units], self._is_whole[units]
+        is_split = is_whole & (less < 1)
+        needed, less = float(less[is_split] @ offered[is_split]), np.where(is_split, 0.0, less)
+        while needed > NEGLIGIBLE and (rest := (less == 0).nonzero()[0]).size:
+            useful = np.where(is_whole, np.minimum(offered, needed), offered)
+            at = rest[(self._usd_per_h[units] * share / useful)[rest].argmin()]
+            less[at] = 1.0 if is_whole[at] else share[at] * min(needed / offered[at], 1.0)
+            needed -= offered[at]
+        return less
 
     def _draw_kva(self, places: Ints, kva: Complexes) -> Complexes:
         draw_kva = np.zeros(self._flow.size, complex)

@@ -1,17 +1,18 @@
 """What the operator knows at one moment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from controllers.greedy.appraisal import Appraiser
+from controllers.greedy.appraisal import Appraiser, Storage
+from controllers.greedy.demand import Demand, Interruptions
 from controllers.greedy.model import POWER_MARGIN, OperatorModel
 from controllers.interface.observation import Observation
 from scenarios.arrays import Floats
 from scenarios.graph.feeders import BlockGraph, ConverterLink, Feeders, Layout
 from scenarios.graph.feeding import StoredPower
-from scenarios.model.damage import conducting, substation_buses
+from scenarios.model.damage import Damage, conducting, substation_buses
 from scenarios.model.devices import Truck
 
 Sites = Mapping[str, str | None]
@@ -34,6 +35,20 @@ class Period(NamedTuple):
         return self.end_s - self.start_s
 
 
+class Phase(NamedTuple):
+    """A span of a switching plan, as the trucks are routed by it."""
+
+    start_s: float
+    end_s: float
+    feeders: Feeders
+    lost_usd_per_h: Callable[[Storage], float]
+    """The cost of the load that is unserved with this storage."""
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+
 class Knowledge:
     """An observation, in the terms of the operator's model.
 
@@ -48,10 +63,14 @@ class Knowledge:
         network, damage = model.case.network, observation.damage
         opened = [name for name, switch in observation.switches.items() if not switch.closed]
         self.layout = Layout(np.flatnonzero(~conducting(network, opened, damage)).tolist())
-        unswitched = conducting(network, network.switch_by_name, damage)
-        self._blocks = BlockGraph(
-            model.network.graph, unswitched, substation_buses(network, damage)
-        )
+        self.interruptions: Interruptions = Interruptions.observed(model, observation)
+        if earlier and "fault" not in observation.causes:
+            self.interruptions = self.interruptions.without_passing(
+                earlier.interruptions, earlier.time_s, self.time_s
+            )
+        if earlier and earlier.observation.damage != damage:
+            earlier = None
+        self.blocks: BlockGraph = earlier.blocks if earlier else _block_graph(model, damage)
         self.links = tuple(
             ConverterLink(sop.name, buses, sop.rating_kva * (1 - POWER_MARGIN), sop.loss)
             for sop in self.case.sops
@@ -61,6 +80,7 @@ class Knowledge:
             )
         )
         """The SOPs that work, with their terminals at sound buses."""
+        self.terminal_buses = sorted({bus for link in self.links for bus in link.buses})
         self.trucks = [
             each for each in self.case.trucks if not observation.trucks[each.name].broken
         ]
@@ -69,32 +89,43 @@ class Knowledge:
             name: each.destination or each.docked_at for name, each in observation.trucks.items()
         }
         """Where each truck is heading or docked."""
-        self._unit_kw = np.array(
+        self.unit_kw = np.array(
             [observation.loads[each.name].demand_kw for each in network.loads]
             + [observation.generators[each.name].available_kw for each in network.generators],
             float,
         )
-        self._appraisers: dict[bytes, Appraiser] = {}
-        self._carried_over: dict[bytes, Appraiser] = (
-            earlier._appraisers if earlier and earlier.observation.damage == damage else {}
-        )
+        self.is_off = np.zeros(len(self.unit_kw), bool)
+        """Marks the `whole` loads that are switched off."""
+        for name, switch in observation.load_switches.items():
+            self.is_off[model.load_unit[name]] = not switch.closed
+        self.present = Demand(self.unit_kw, self.unit_kw * (1 + self._surge()), self.is_off)
+        self._appraisers: dict[object, Appraiser] = {}
+        self._carried_over: dict[object, Appraiser] = earlier._appraisers if earlier else {}
         for appraiser in self._carried_over.values():
             appraiser.age()
-        self.at_present = self._appraiser(self._unit_kw)
+        self.at_present = self.appraiser(self.present)
 
     def feeders(self, layout: Layout, links: tuple[ConverterLink, ...] | None = None) -> Feeders:
         """The feeders of a layout, with these SOPs or else with all that work."""
-        return Feeders(self._blocks, layout, self.links if links is None else links)
+        return Feeders(self.blocks, layout, self.links if links is None else links)
+
+    def feeders_with(self, layout: Layout, terminals: Collection[int]) -> Feeders:
+        """The feeders of a layout, in which only the terminals at these buses are used."""
+        links = (x._replace(buses=tuple(y for y in x.buses if y in terminals)) for x in self.links)
+        return self.feeders(layout, tuple(link for link in links if link.buses))
 
     def period(self, start_s: float, end_s: float) -> Period:
-        """A span with the heaviest moment that any outlook has in it, or the present if heavier."""
-        model, moments = self.model, [self._unit_kw]
+        peak_kw = self.peak_kw(start_s, end_s)
+        return Period(start_s, end_s, self.appraiser(Demand(peak_kw, peak_kw, self.is_off)))
+
+    def peak_kw(self, start_s: float, end_s: float) -> Floats:
+        """The heaviest moment that any outlook has in a span, or the present if heavier."""
+        model, moments = self.model, [self.unit_kw]
         for outlook in self.observation.forecast.outlooks:
             curves = outlook.profiles
             rows_s = [start_s, *(each for each in curves.times_s if start_s < each < end_s)]
             moments.append(model.unit_kw(max(map(curves.at, rows_s), key=model.net_kw)))
-        peak_kw = max(moments, key=lambda kw: kw[model.is_load].sum() - kw[~model.is_load].sum())
-        return Period(start_s, end_s, self._appraiser(peak_kw))
+        return max(moments, key=lambda kw: kw[model.is_load].sum() - kw[~model.is_load].sum())
 
     def usable_kwh(self, truck: Truck) -> float:
         return max(self.observation.trucks[truck.name].energy_kwh - _floor_kwh(truck), 0.0)
@@ -118,12 +149,26 @@ class Knowledge:
                 found[site] = found.get(site, StoredPower()) + self.stored_power(truck, span_s)
         return found
 
-    def _appraiser(self, unit_kw: Floats) -> Appraiser:
-        """One for each moment, so that periods with the same peak share their work."""
-        if (key := unit_kw.tobytes()) not in self._appraisers:
+    def appraiser(self, demand: Demand) -> Appraiser:
+        """One for each demand, so that periods with the same peak share their work."""
+        if (key := demand.key) not in self._appraisers:
             carried = self._carried_over.get(key)
-            self._appraisers[key] = carried or Appraiser(self.model, self._blocks, unit_kw)
+            self._appraisers[key] = carried or Appraiser(self.model, self.blocks, demand)
         return self._appraisers[key]
+
+    def _surge(self) -> Floats:
+        """Each unit's surge: as it is measured or, where it is dark, as it would be."""
+        surge = self.interruptions.surge(self.time_s, self.time_s)
+        for name in self.observation.interruptions:
+            if (reading := self.observation.loads[name]).served_kw > 0:
+                surge[self.model.load_unit[name]] = reading.pickup_kw / reading.served_kw
+        return surge
+
+
+def _block_graph(model: OperatorModel, damage: Damage) -> BlockGraph:
+    network = model.case.network
+    unswitched = conducting(network, network.switch_by_name, damage)
+    return BlockGraph(model.network.graph, unswitched, substation_buses(network, damage))
 
 
 def full_kwh(truck: Truck) -> float:

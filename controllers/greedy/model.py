@@ -8,6 +8,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.graph.linear_network import LinearNetwork
 from scenarios.model.case import Case, level_of
+from scenarios.model.cold_load import ColdLoad
 from scenarios.model.damage import normal_trees
 from scenarios.model.network import Network
 
@@ -39,11 +40,28 @@ class OperatorModel:
         """What each unit draws for each kW that it takes or gives."""
         self.reactive_only_kva = np.zeros(len(self.unit_bus), complex)
         self.reactive_only_kva[self.is_load] = [0 if x.p_kw else 1j * x.q_kvar for x in loads]
+        self.load_unit = {load.name: unit for unit, load in enumerate(loads)}
+        shedding = np.array([x.shedding for x in loads] + ["partial"] * len(generators), str)
+        self.is_block, self.is_whole = shedding != "partial", shedding == "whole"
+        self.has_whole_loads = bool(self.is_whole.any())
+        profiles = [x.profile for x in loads] + [x.profile for x in generators]
+        self.has_profile = np.array([each is not None for each in profiles], bool)
+        self._cold_units: dict[ColdLoad, list[int]] = defaultdict(list)
+        for unit, load in enumerate(loads):
+            if load.cold_load is not None:
+                self._cold_units[load.cold_load].append(unit)
         self._net_kw: dict[str | None, float] = defaultdict(float)
         for load in loads:
             self._net_kw[load.profile] += load.p_kw
         for generator in generators:
             self._net_kw[generator.profile] -= generator.rating_kw
+
+    def surge(self, dark_s: Floats, since_s: Floats) -> Floats:
+        """Each unit's cold-load surge, so long after an interruption of such a length."""
+        surge = np.zeros(len(self.unit_bus))
+        for cold_load, units in self._cold_units.items():
+            surge[units] = cold_load.surge(dark_s[units], since_s[units])
+        return surge
 
     def net_kw(self, levels: dict[str, float]) -> float:
         """Demand less generation when the profiles stand at `levels`."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from controllers.greedy.criteria import WATCH_S
 from controllers.greedy.dispatch import DistrictDispatch
 from controllers.greedy.knowledge import Knowledge, Sites
+from controllers.greedy.operations import Device, Operation, reading_of
 from controllers.greedy.switching import SwitchingStep
 from controllers.interface.commands import (
     CloseSwitch,
@@ -12,8 +14,11 @@ from controllers.interface.commands import (
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SwitchLoad,
 )
 from controllers.interface.orders import cap_orders
+from scenarios.graph.feeders import Feeders
+from scenarios.model.network import Switch
 
 
 def switching_orders(known: Knowledge, steps: list[SwitchingStep]) -> Iterator[Command]:
@@ -27,6 +32,34 @@ def switching_orders(known: Knowledge, steps: list[SwitchingStep]) -> Iterator[C
             yield CloseSwitch(name) if reading.closed else OpenSwitch(name)
 
 
+def operation_orders(known: Knowledge, table: list[tuple[float, Operation]]) -> Iterator[Command]:
+    """Stop what a timetable does not want, and order each device's next operation in its turn."""
+    network, observation = known.case.network, known.observation
+    wanted: dict[Device, tuple[bool, float]] = {}
+    for time_s, (device, closes) in table:
+        wanted.setdefault(device, (closes, time_s))
+    busy: list[Device] = [
+        network.switch_by_name[name]
+        for name, x in observation.switches.items()
+        if x.due_s is not None
+    ]
+    for name, reading in observation.load_switches.items():
+        if reading.due_s is not None:
+            busy.append(network.loads[known.model.load_unit[name]])
+    for device in busy:
+        if device not in wanted:
+            yield _order(device, reading_of(observation, device).closed, None)
+    for device, (closes, time_s) in wanted.items():
+        if reading_of(observation, device).due_s != time_s:
+            yield _order(device, closes, time_s)
+
+
+def _order(device: Device, closes: bool, at_s: float | None) -> Command:
+    if isinstance(device, Switch):
+        return (CloseSwitch if closes else OpenSwitch)(device.name, at_s)
+    return SwitchLoad(device.name, closes, at_s)
+
+
 def driving_orders(known: Knowledge, sites: Sites) -> Iterator[Command]:
     """Send off each truck whose site has changed."""
     for name, site in sites.items():
@@ -34,21 +67,32 @@ def driving_orders(known: Knowledge, sites: Sites) -> Iterator[Command]:
             yield SendTruck(name, site)
 
 
-def setpoint_orders(known: Knowledge, sites: Sites) -> Iterator[Command]:
-    """Order the dispatch of the present layout until the next call, with the trucks that stay."""
-    case, readings = known.case, known.observation.trucks
-    docked = {name: site for name, site in sites.items() if site == readings[name].docked_at}
+def staying(known: Knowledge, sites: Sites) -> Sites:
+    """The trucks that are docked where they are to be."""
+    readings = known.observation.trucks
+    return {name: site for name, site in sites.items() if site == readings[name].docked_at}
+
+
+def present_span_s(known: Knowledge) -> float:
+    """For how long set-points must last."""
+    case = known.case
     span_s = min(case.interval_s - known.time_s % case.interval_s, case.duration_s - known.time_s)
-    feeders, storage = known.feeders(known.layout), known.storage(docked, span_s)
+    return min(span_s, WATCH_S) if case.has_block_loads else span_s
+
+
+def setpoint_orders(known: Knowledge, sites: Sites, feeders: Feeders) -> Iterator[Command]:
+    """Order the dispatch of the present feeders until the next call, with the trucks that stay."""
+    docked, span_s = staying(known, sites), present_span_s(known)
+    storage = known.storage(docked, span_s)
     dispatches = known.at_present.appraise(feeders, storage).dispatches
     caps_kw: list[float | None] = [None] * len(known.model.unit_bus)
     for dispatch in dispatches:
         yield from _terminal_orders(known, dispatch)
         yield from _truck_orders(known, dispatch, docked, span_s)
-        for at in (dispatch.share < 1).nonzero()[0]:
+        for at in ((dispatch.share < 1) & ~known.model.is_block[dispatch.units]).nonzero()[0]:
             caps_kw[dispatch.units[at]] = round(float(dispatch.unit_kw[at]), 3)
     yield from _off_orders(known, dispatches)
-    yield from cap_orders(case.network, known.observation, caps_kw)
+    yield from cap_orders(known.case.network, known.observation, caps_kw)
 
 
 def _terminal_orders(known: Knowledge, dispatch: DistrictDispatch) -> Iterator[Command]:
@@ -70,11 +114,11 @@ def _terminal_orders(known: Knowledge, dispatch: DistrictDispatch) -> Iterator[C
 
 
 def _off_orders(known: Knowledge, dispatches: list[DistrictDispatch]) -> Iterator[Command]:
-    """Switch off each SOP that has no task. Its trucks then rest by themselves."""
-    in_use = {port.link for each in dispatches for port in each.feeding.ports}
+    """Switch off each terminal that has no task. Trucks at an idle SOP rest by themselves."""
+    in_use = {(link.name, bus) for each in dispatches for link, bus in each.feeding.ports}
     for link in known.links:
-        if link not in in_use:
-            for bus in link.buses:
+        for bus in link.buses:
+            if (link.name, bus) not in in_use:
                 yield SetTerminal(link.name, known.case.network.buses[bus].name, "off")
 
 

@@ -6,11 +6,20 @@ operator makes the move that saves the most, then the next, until none pays for 
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from controllers.greedy.appraisal import NOISE_USD_PER_H, Appraisal, selections
-from controllers.greedy.knowledge import Knowledge, Period
+from controllers.greedy.appraisal import (
+    LEAST_SAVING,
+    NOISE_USD_PER_H,
+    RANKING_PASSES,
+    Appraisal,
+    Storage,
+    selections,
+)
+from controllers.greedy.knowledge import Knowledge, Period, Phase
+from controllers.greedy.operations import done_s, on_the_clock, speed_groups, switchable_branches
 from scenarios.graph.feeders import ConverterLink, Feeders, Layout
 from scenarios.graph.islands import FED
 from scenarios.model.network import Switch
@@ -18,10 +27,6 @@ from scenarios.model.network import Switch
 _Move = frozenset[int]
 """The branches that open or close together."""
 
-# Switches whose operating times are within this factor act together.
-_SIMILAR_SPEED = 3.0
-# A move must save this share of what is being lost, or it is not worth the disturbance.
-_LEAST_SAVING = 0.002
 # An open point is moved along its loop until this many places in a row have been clearly worse.
 _PATIENCE = 4
 
@@ -54,6 +59,20 @@ def plan_switching(known: Knowledge) -> list[SwitchingStep]:
     return plans[min(plans, key=cost_usd)] if len(plans) > 1 else steps
 
 
+def phases(known: Knowledge, steps: list[SwitchingStep]) -> list[Phase]:
+    """The present layout, and then that of each step."""
+    spans_s = pairwise([known.time_s, *(step.time_s for step in steps), known.case.duration_s])
+    states = map(known.feeders, [known.layout, *(step.layout for step in steps)])
+    return [
+        Phase(*span_s, feeders, partial(_lost_usd_per_h, known.period(*span_s), feeders))
+        for span_s, feeders in zip(spans_s, states, strict=True)
+    ]
+
+
+def _lost_usd_per_h(period: Period, feeders: Feeders, storage: Storage) -> float:
+    return period.at_peak.appraise(feeders, storage, RANKING_PASSES).unserved_usd_per_h
+
+
 def _plan(
     known: Knowledge, periods: list[Period], links: tuple[ConverterLink, ...]
 ) -> tuple[list[SwitchingStep], list[Feeders]]:
@@ -63,16 +82,16 @@ def _plan(
     free_from_s = dict.fromkeys(closed, known.time_s)
     states = [known.feeders(known.layout, links)]
     for period in periods:
-        done_s = {
+        ready_s = {
             x.name: _done_s(known, x, free_from_s[x.name]) for x in known.case.network.switches
         }
-        usable = {name for name in done_s if done_s[name] <= period.start_s}
-        operations = _operations(known, states[-1].layout, closed, usable)
+        usable = {name for name in ready_s if ready_s[name] <= period.start_s}
+        operations = switchable_branches(known, states[-1].layout, closed, usable)
         search = _MoveSearch(known, period, states[-1], operations)
         states.append(search.run())
         if moves := {x.name: not closed[x.name] for x in search.switches(states[-1].layout)}:
-            time_s = max([done_s[name] for name in moves] + [step.time_s for step in steps])
-            time_s = math.ceil(round(time_s * 1000, 3)) / 1000  # As the world's clock will have it.
+            time_s = max([ready_s[name] for name in moves] + [step.time_s for step in steps])
+            time_s = on_the_clock(time_s)
             steps.append(SwitchingStep(time_s, states[-1].layout, moves))
             closed |= moves
             free_from_s |= dict.fromkeys(moves, time_s)
@@ -97,44 +116,14 @@ def _serves_all(known: Knowledge, period: Period, feeders: Feeders) -> bool:
 
 def _done_s(known: Knowledge, switch: Switch, free_from_s: float) -> float:
     """The earliest time at which the switch can have moved."""
-    reading = known.observation.switches[switch.name]
-    if reading.stuck or switch.branch in known.observation.damage.branches:
-        return math.inf
-    if reading.due_s is not None and free_from_s == known.time_s:
-        return min(reading.due_s, free_from_s + switch.operating_s)
-    return free_from_s + switch.operating_s
+    is_lost = switch.branch in known.observation.damage.branches
+    return math.inf if is_lost else done_s(known, switch, free_from_s)
 
 
 def _deadlines_s(known: Knowledge) -> list[float]:
     """When each group of about equally quick switches can have moved."""
-    times_s = {_done_s(known, each, known.time_s) for each in known.case.network.switches}
-    groups: list[list[float]] = []
-    for time_s in sorted(each for each in times_s if each < known.case.duration_s):
-        if groups and time_s - known.time_s <= _SIMILAR_SPEED * (groups[-1][0] - known.time_s):
-            groups[-1].append(time_s)
-        else:
-            groups.append([time_s])
-    return [group[-1] for group in groups]
-
-
-def _operations(
-    known: Knowledge, layout: Layout, closed: dict[str, bool], usable: set[str]
-) -> dict[int, list[Switch]]:
-    """For each branch that can be switched in time, the switches that it takes."""
-    network = known.case.network
-    # A repaired branch that has no switch comes back by itself once its loop is opened.
-    waiting = {network.branch_index[name] for name in known.observation.repaired_branches}
-    found: dict[int, list[Switch]] = {branch: [] for branch in sorted(waiting & layout)}
-    for name, switches in network.switches_on.items():
-        branch = network.branch_index[name]
-        if branch in layout:
-            needed = [each for each in switches if not closed[each.name]]
-        else:
-            able = [each for each in switches if each.name in usable]
-            needed = sorted(able, key=lambda each: (each.operating_s, each.end))[:1]
-        if needed and all(each.name in usable for each in needed):
-            found[branch] = needed
-    return found
+    times_s = (_done_s(known, each, known.time_s) for each in known.case.network.switches)
+    return [group[-1] for group in speed_groups(known, times_s)]
 
 
 class _MoveSearch:
@@ -201,7 +190,7 @@ class _MoveSearch:
             _, restored_usd_per_h = self._gain(move)
             yield move
             best_usd_per_h = max(best_usd_per_h, restored_usd_per_h)
-            is_worse = best_usd_per_h - restored_usd_per_h > _LEAST_SAVING * self._cost.usd_per_h
+            is_worse = best_usd_per_h - restored_usd_per_h > LEAST_SAVING * self._cost.usd_per_h
             setbacks = setbacks + 1 if is_worse else 0
             if setbacks == _PATIENCE:
                 return
@@ -211,7 +200,7 @@ class _MoveSearch:
         saved_usd_per_h, restored_usd_per_h = self._gain(move)
         if restored_usd_per_h < NOISE_USD_PER_H:
             return 0.0
-        saved_usd_per_h -= _LEAST_SAVING * self._cost.usd_per_h
+        saved_usd_per_h -= LEAST_SAVING * self._cost.usd_per_h
         layout = self._feeders.layout
         operations = len(self.switches(layout ^ move)) - len(self.switches(layout))
         return saved_usd_per_h * self._hours - operations * self._known.case.costs.switch_operation

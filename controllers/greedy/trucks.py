@@ -2,14 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from controllers.greedy.appraisal import RANKING_PASSES, Storage
-from controllers.greedy.knowledge import Knowledge, Period, Sites, full_kwh
-from controllers.greedy.switching import SwitchingStep
-from scenarios.graph.feeders import Feeders
+from controllers.greedy.appraisal import Storage
+from controllers.greedy.knowledge import Knowledge, Phase, Sites, full_kwh
 from scenarios.graph.feeding import StoredPower
 from scenarios.model.devices import Truck
 
@@ -20,7 +17,7 @@ _EMPTY = 0.1
 _LEAST_CHARGING_S = 180.0
 
 
-def choose_sites(known: Knowledge, steps: list[SwitchingStep], *, afresh: bool) -> Sites:
+def choose_sites(known: Knowledge, phases: Callable[[], list[Phase]], *, afresh: bool) -> Sites:
     """The SOP that each truck should be at or head for. The fullest truck chooses first.
 
     A truck that has a task keeps it, unless everything is to be looked at `afresh`.
@@ -29,12 +26,7 @@ def choose_sites(known: Knowledge, steps: list[SwitchingStep], *, afresh: bool) 
     free = [truck for truck in known.trucks if afresh or not _has_task(known, truck)]
     if not free:
         return sites
-    spans_s = pairwise([known.time_s, *(step.time_s for step in steps), known.case.duration_s])
-    layouts = [known.layout, *(step.layout for step in steps)]
-    course = [
-        (known.period(*span_s), known.feeders(layout))
-        for span_s, layout in zip(spans_s, layouts, strict=True)
-    ]
+    course = phases()
     for truck in sorted(free, key=lambda each: (-known.usable_kwh(each), -each.power_kw)):
         prospects = _Prospects(known, course, truck, sites)
         site = sites[truck.name] = prospects.best_site()
@@ -79,9 +71,7 @@ class _Recharge(NamedTuple):
 class _Prospects:
     """One truck's options, with the other trucks where they are meant to be."""
 
-    def __init__(
-        self, known: Knowledge, course: list[tuple[Period, Feeders]], truck: Truck, sites: Sites
-    ) -> None:
+    def __init__(self, known: Knowledge, course: list[Phase], truck: Truck, sites: Sites) -> None:
         self._known, self._truck, self._site = known, truck, sites[truck.name]
         self._others = {name: site for name, site in sites.items() if name != truck.name}
         self._travel_s = known.observation.trucks[truck.name].travel_s
@@ -92,7 +82,7 @@ class _Prospects:
 
     def best_site(self) -> str | None:
         """Where the truck is worth the most. It stays unless another site is clearly better."""
-        if not any(self._lost_usd_per_h(*each, {}) for each in self._course):
+        if not any(self._lost_usd_per_h(each, {}) for each in self._course):
             return self._site
         usable_kwh = self._known.usable_kwh(self._truck)
         is_empty = _is_empty(self._known, self._truck)
@@ -130,13 +120,20 @@ class _Prospects:
                 yield site, other
 
     def _worth_usd(self, site: str, wait_s: float, usable_kwh: float) -> float:
-        """The most that the truck can save at a site in any one period of the switching plan."""
+        """The most that the truck can save at a site in any one phase of the switching plan."""
         best_usd, ready_s = 0.0, self._known.time_s + wait_s
-        for period, feeders in self._course:
-            span_s = period.end_s - max(period.start_s, ready_s)
-            if span_s > 0 and (lost_usd_per_h := self._lost_usd_per_h(period, feeders, {})):
+        for phase in self._course:
+            left_s = phase.end_s - max(phase.start_s, ready_s)
+            if left_s <= 0 or not (lost_usd_per_h := self._lost_usd_per_h(phase, {})):
+                continue
+            spans_s = {left_s}
+            # Spread over the whole phase, its energy may be too little for any block.
+            if self._known.case.has_block_loads and self._truck.power_kw:
+                at_full_power_s = usable_kwh / self._truck.power_kw * 3600
+                spans_s.add(min(max(at_full_power_s, self._known.case.interval_s), left_s))
+            for span_s in spans_s:
                 added = {site: self._known.stored_power(self._truck, span_s, usable_kwh)}
-                saved_usd_per_h = lost_usd_per_h - self._lost_usd_per_h(period, feeders, added)
+                saved_usd_per_h = lost_usd_per_h - self._lost_usd_per_h(phase, added)
                 best_usd = max(best_usd, saved_usd_per_h * span_s / 3600)
         # Less than a kWh's worth is the estimate's noise.
         return best_usd if best_usd > self._known.case.costs.unserved_per_kwh else 0.0
@@ -170,14 +167,14 @@ class _Prospects:
 
     def _spare_kw(self, site: str) -> float:
         """What the truck could charge at there, once all the planned switching is done."""
-        _, feeders = self._course[-1]
+        feeders = self._course[-1].feeders
         storage = {site: StoredPower(0.0, self._truck.power_kw)}
         dispatches = self._known.at_present.estimate(feeders, storage).dispatches
         return -sum(each.storage_kw().get(site, 0.0) for each in dispatches)
 
-    def _lost_usd_per_h(self, period: Period, feeders: Feeders, added: Storage) -> float:
+    def _lost_usd_per_h(self, phase: Phase, added: Storage) -> float:
         """The unserved load's cost with the other trucks at their sites, and this power added."""
-        storage = self._known.storage(self._others, period.duration_s)
+        storage = self._known.storage(self._others, phase.duration_s)
         for site, power in added.items():
             storage[site] = storage.get(site, StoredPower()) + power
-        return period.at_peak.appraise(feeders, storage, RANKING_PASSES).unserved_usd_per_h
+        return phase.lost_usd_per_h(storage)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Bools
+from scenarios.arrays import Bools, Ints
 from scenarios.graph.islands import FED, Graph, Islands
 from scenarios.graph.trees import NO_EDGE, Trees
 
@@ -51,6 +51,12 @@ class BlockGraph:
         self.is_source = np.zeros(self.graph.node_count, dtype=bool)
         self.is_source[self.sources] = True
 
+    @cached_property
+    def between(self) -> list[int]:
+        """The branches that join two blocks."""
+        branches: list[int] = np.flatnonzero(self.graph.start != self.graph.end).tolist()
+        return branches
+
 
 @dataclass(frozen=True, eq=False)
 class Feeders:
@@ -66,6 +72,9 @@ class Feeders:
 
     def feeder_at(self, bus: int) -> int:
         return self._feeder[self.blocks.block[bus]]
+
+    def feeders_at(self, buses: Ints | list[int]) -> set[int]:
+        return {self._feeder[block] for block in set(self.blocks.block[buses].tolist())}
 
     def island_at(self, bus: int) -> int:
         """A number for the bus's island, which is `FED` for all that have a substation."""

@@ -64,7 +64,7 @@ class Feeding:
         storage: Mapping[str, StoredPower],
     ) -> None:
         self.network, self.storage = network, storage
-        self._feeders, self._district = feeders, district
+        self._feeders, self.district = feeders, district
         self._offered = [port for link in district.links for port in self._ports_of(link)]
         self.ports: list[Port] = []
         self.links: list[LiveLink] = []
@@ -95,7 +95,7 @@ class Feeding:
 
     def _node(self, link: ConverterLink) -> int:
         """The link's number in the search, where the islands take those from `FED` upwards."""
-        return FED - 1 - self._district.links.index(link)
+        return FED - 1 - self.district.links.index(link)
 
     def _sources(self) -> Iterator[_Way]:
         yield (_AT_ONCE,), 0, FED
