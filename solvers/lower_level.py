@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Floats
 from scenarios.model.case import Case, level_of
 from scenarios.model.operating_point import OperatingPoint
 from scenarios.model.profiles import Forecast
@@ -116,13 +116,15 @@ class Corrector:
         problem = Problem(grid, horizon, legs=Legs.possible(grid, horizon))
         readiness = self._settings.readiness * grid.case.costs.unserved_per_kwh
         next_call = horizon.edge_from(calls_s[1])
-        return RollingMaster(problem, self._pricer, _planned(problem, stages), next_call, readiness)
+        return RollingMaster(problem, self._pricer, problem.planned(stages), next_call, readiness)
 
     def _calls_s(self, grid: PlanningGrid, stages: Sequence[Stage]) -> Floats:
         """The times from now to the horizon's end at which the controller is sure to be called."""
         now_s = grid.situation.time_s
         span_s = now_s, min(now_s + self._settings.horizon_s, grid.case.duration_s)
-        switching_s = [stage.start_s for stage in stages if stage.opens or stage.closes]
+        switching_s = [
+            stage.start_s for stage in stages if stage.opens or stage.closes or grid.is_practical
+        ]
         calls_s = [*control_edges_s(grid.case, *span_s), *switching_s]
         return with_edges_s(span_s, calls_s, TIME_TOLERANCE_S)
 
@@ -163,8 +165,10 @@ class Corrector:
                 return Dispatcher(
                     grid, step, [family], docked, self._settings.tighten, reserve
                 ).run()
-            except SolverError:
+            except SolverError as error:
                 if not family.lower[grid.holding].any():
+                    if grid.case.has_block_loads:
+                        raise PlanOutdatedError("the live blocks break a limit") from error
                     raise
                 # An empty truck cannot even cover the losses of the island that it would start.
                 fullest_first = fullest_first[np.arange(len(fullest_first) - 1)]
@@ -184,18 +188,3 @@ def _settle_first_step(master: RollingMaster, proposal: Proposal, end: int) -> P
         if (true_usd_per_h - believed_usd_per_h <= 1e-4 * true_usd_per_h + 0.1).all():
             break
     return proposal
-
-
-def _planned(problem: Problem, stages: Sequence[Stage]) -> list[Bools]:
-    """Each interval's closed switches and forming terminals.
-
-    Until the first stage takes effect, its terminals supply what they can as the switches stand.
-    """
-    grid = problem.grid
-    meanwhile = replace(stages[0], open_switches=grid.situation.open_switches)
-    decisions = np.zeros((len(stages) + 1, len(grid.decisions)), dtype=bool)
-    for row, stage in zip(decisions, (meanwhile, *stages), strict=True):
-        row[grid.closed] = grid.closed_switches(stage.open_switches)
-        row[grid.forming] = [name in stage.forming for name in grid.terminals.names]
-    starts_s = np.array([stage.start_s for stage in stages]) - TIME_TOLERANCE_S
-    return list(decisions[np.searchsorted(starts_s, problem.horizon.edges_s[:-1])])

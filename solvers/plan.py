@@ -42,6 +42,8 @@ class Step:
     """The dispatch of the state that it leaves, under the first outlook."""
     is_load: bool = False
     """Whether `element` names a load."""
+    stage: int = 0
+    """The position in `Plan.stages` of the stage that it leads to."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class Plan:
     """What limits the plan, such as a solver that stopped early."""
     steps: tuple[Step, ...] = ()
     """With stepwise switching, the operations that lead to each stage, in their order."""
+    opening_point: OperatingPoint | None = None
+    """The dispatch until the first switch acts. The paper's world has none."""
 
     @property
     def objective_usd(self) -> float:

@@ -4,6 +4,7 @@ Every plan takes the same three steps. The problem is posed, its integer decisio
 these are dispatched and priced.
 """
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -15,21 +16,28 @@ from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
 from solvers.decomposition.pricing import Pricer
-from solvers.decomposition.search import CONTROL_PROOF_WORK, PLAN_PROOF_WORK, first_schedule, search
+from solvers.decomposition.search import (
+    CONTROL_PROOF_WORK,
+    PLAN_PROOF_WORK,
+    first_schedules,
+    search,
+)
 from solvers.dispatch.dispatcher import dispatch_work
-from solvers.dispatch.priced_plan import priced_plan
 from solvers.formulation.whole_model import write_whole_model
 from solvers.modelling.program import SearchLimits
 from solvers.network.grid import PlanningGrid
 from solvers.network.situation import Situation
-from solvers.plan import Plan
+from solvers.plan import Plan, Stage
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 from solvers.problem.restoration import NO_PLAN, Answer, Problem
 from solvers.problem.settings import OPEN_ENDED_NODE_FACTOR, PlanSettings
+from solvers.staging.ordered_plan import SlowOrderError, ordered_plan
+from solvers.staging.stager import STAGE_WORK, staged_schedules
 
 _WHOLE_MODEL_GAP = 1e-4
 _NODE_LIMIT = 100_000
+_MOST_LAGS_TRIED = 3
 
 
 def plan_restoration(
@@ -41,29 +49,71 @@ def plan_restoration(
     deadline_s: float | None = None,
     proof_work: float = PLAN_PROOF_WORK,
     cautious: bool = False,
+    headroom: float = 0.0,
 ) -> Plan:
     """Plan from a situation, which by default is the moment after the faults were isolated.
 
     A deadline ends the search like a time limit, but does not invite it to use the time,
-    and lets it finish the step that is under way. `cautious` is as for `search`.
+    and lets it finish the step that is under way. `cautious` is as for `search`, and `headroom`
+    as for `with_peak`.
     """
     limit_s = settings.time_limit_s
     strict = limit_s is not None and (deadline_s is None or limit_s <= deadline_s)
     effort = Effort(limit_s if strict else deadline_s, strict=strict)
     grid = PlanningGrid(case, situation or Situation.at_outset(case))
-    problem = Problem.to_the_end(grid, forecast, settings.stages)
-    if settings.solver == "auto":
+    problem = Problem.to_the_end(grid, forecast, settings.stages, headroom)
+    if grid.is_practical:
+        proof_work = min(proof_work, CONTROL_PROOF_WORK)
+
+    def answer() -> Answer:
+        if settings.solver != "auto":
+            return solve_whole_model(problem, settings, effort)
         effort.reserved_work = dispatch_work(grid, problem.horizon)
-        answer = search(problem, settings, effort, proof_work, cautious=cautious)
-    else:
-        answer = solve_whole_model(problem, settings, effort)
-    try:
-        return priced_plan(problem, answer, settings, effort)
-    except SolverError:
-        if not effort.out_of_time:
-            raise
-    note = "The search found no plan within its time limit"
-    return priced_plan(problem, problem.idle_answer(answer.lower_bound_usd, note), settings, effort)
+        return search(problem, settings, effort, proof_work, cautious=cautious)
+
+    return _planned(problem, answer, settings, effort)
+
+
+def revise_plan(
+    grid: PlanningGrid,
+    stages: Sequence[Stage],
+    forecast: Forecast,
+    settings: PlanSettings,
+    headroom: float,
+    deadline_s: float | None = None,
+) -> Plan:
+    """Choose the live blocks again, with a short search that starts from a plan's stages."""
+    problem, effort = (
+        Problem.to_the_end(grid, forecast, settings.stages, headroom),
+        Effort(deadline_s),
+    )
+
+    def answer() -> Answer:
+        candidates = staged_schedules(problem, effort, problem.planned(stages), STAGE_WORK / 4)
+        return search(problem, settings, effort, 0.0, candidates=candidates)
+
+    return _planned(problem, answer, settings, effort)
+
+
+def _planned(
+    problem: Problem, answer: Callable[[], Answer], settings: PlanSettings, effort: Effort
+) -> Plan:
+    """Find an answer and price it, again with a longer lag if its operations take too long."""
+    for _ in range(_MOST_LAGS_TRIED):
+        found = answer()
+        try:
+            return ordered_plan(problem, found, settings, effort)
+        except SlowOrderError as slow:
+            problem.lag_s = slow.lag_s
+        except SolverError:
+            if not effort.out_of_time:
+                raise
+            note = "The search found no plan within its time limit"
+            return ordered_plan(
+                problem, problem.idle_answer(found.lower_bound_usd, note), settings, effort
+            )
+    problem.lag_s *= 2
+    return ordered_plan(problem, answer(), settings, effort)
 
 
 def plan_first_stage(
@@ -76,12 +126,15 @@ def plan_first_stage(
     edges_s = np.array([situation.time_s, end_s])
     horizon = Horizon.of(Forecast.certain(present), grid.profiles, edges_s)
     problem = Problem(grid, horizon, legs=Legs.possible(grid, horizon).staying_put())
-    schedule = first_schedule(problem, Pricer(grid, problem.horizon.levels, effort))
+    if grid.is_practical:
+        schedule = staged_schedules(problem, effort, work=STAGE_WORK / 10)[0]
+    else:
+        schedule = first_schedules(problem, Pricer(grid, problem.horizon.levels, effort))[0]
     with suppress(SolverError):
-        return priced_plan(problem, Answer(schedule, problem.legs, 0.0), PlanSettings(), effort)
+        return ordered_plan(problem, Answer(schedule, problem.legs, 0.0), PlanSettings(), effort)
     # The trucks' power was only guessed, and may not even cover their islands' losses.
     schedule = schedule.held_up_at(grid, np.zeros(len(grid.links), dtype=bool))
-    return priced_plan(problem, Answer(schedule, problem.legs, 0.0), PlanSettings(), effort)
+    return ordered_plan(problem, Answer(schedule, problem.legs, 0.0), PlanSettings(), effort)
 
 
 def plan_single_stage(case: Case, forecast: Forecast, situation: Situation) -> Plan:
@@ -93,7 +146,7 @@ def plan_single_stage(case: Case, forecast: Forecast, situation: Situation) -> P
     if len(problem.natural_starts) > 1:
         problem.first_stage_idle = True
         answer = search(problem, settings, effort, CONTROL_PROOF_WORK)
-        plans.append(priced_plan(problem, answer, settings, effort))
+        plans.append(ordered_plan(problem, answer, settings, effort))
     return min(plans, key=lambda plan: plan.objective_usd)
 
 

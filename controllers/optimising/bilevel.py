@@ -9,9 +9,9 @@ from controllers.optimising.levels import (
     LowerLevel,
     UpperLevel,
 )
-from controllers.optimising.setpoints import planned_setpoints, setpoints
-from controllers.optimising.situation import situation_of
-from controllers.optimising.timetable import switching_orders
+from controllers.optimising.setpoints import planned_point, planned_setpoints, setpoints
+from controllers.optimising.situation import situation_of, tripped_switches
+from controllers.optimising.timetable import Timetable
 from scenarios.errors import InputError
 from scenarios.model.case import Case, Future
 from scenarios.model.profiles import Forecast
@@ -60,6 +60,7 @@ class Bilevel(Controller):
     def reset(self, case: Case, seed: int) -> None:
         self._case, self.plan = case, None
         self._equipment: tuple[object, ...] | None = None
+        self._tripped: frozenset[str] = frozenset()
         self._asked_s: float | None = None
         self._latencies_s: list[float] = []
         """The time from each request to be called again at once, to that call."""
@@ -72,7 +73,9 @@ class Bilevel(Controller):
             self._latencies_s.append(observation.time_s - self._asked_s)
             self._asked_s = None
         situation = situation_of(self._case, observation)
-        if "road" in observation.causes and self._counts_on_a_drive(observation):
+        tripped, self._tripped = self._tripped, tripped_switches(observation)
+        has_tripped = bool(self._tripped - tripped)
+        if has_tripped or ("road" in observation.causes and self._counts_on_a_drive(observation)):
             self._needs_plan, self._may_plan = True, True
         if situation.equipment != self._equipment:
             self._equipment, self._needs_plan, self._may_plan = situation.equipment, True, True
@@ -84,6 +87,10 @@ class Bilevel(Controller):
         if self.plan is None:
             return []
         try:
+            is_due = may_plan and self._case.has_block_loads and "interval" in observation.causes
+            if is_due and (revised := self.lower.revise(self._case, observation, self.plan)):
+                self._may_plan = False
+                return self._follow(observation, revised, ": ".join((*revised.notes[:1], "plan")))
             corrections = self.lower.correct(self._case, observation, self.plan)
         except SolverError as error:
             if isinstance(error, PlanOutdatedError) and may_plan:
@@ -104,12 +111,17 @@ class Bilevel(Controller):
         return commands
 
     def _adopt(self, observation: Observation, *, quick: bool) -> list[Command]:
-        case, self._asked_s = self._case, observation.time_s
         make, what = (self.upper.first_stage, "first stage") if quick else (self.upper.plan, "plan")
         try:
-            self.plan = plan = make(case, observation)
+            return self._follow(observation, make(self._case, observation), what, quick=quick)
         except SolverError as error:
+            self._asked_s = observation.time_s
             return [*self._fall_back(observation, error), WakeAt(observation.time_s)]
+
+    def _follow(
+        self, observation: Observation, plan: Plan, what: str, *, quick: bool = False
+    ) -> list[Command]:
+        case, self.plan, self._asked_s = self._case, plan, observation.time_s
         starts = ", ".join(case.clock(stage.start_s) for stage in plan.stages)
         detail = f"{what} from {starts}, expected to cost ${plan.objective_usd:,.0f}"
         return [
@@ -117,7 +129,7 @@ class Bilevel(Controller):
             # A first stage does not look far enough to tell a crew to stop.
             *self._orders(observation, plan, call_off=not quick),
             # Trucks wait for the correction that follows, which may route them otherwise.
-            *setpoints(case, observation, plan.point_at(observation.time_s), destinations={}),
+            *setpoints(case, observation, planned_point(observation, plan), destinations={}),
             WakeAt(observation.time_s),
         ]
 
@@ -126,7 +138,7 @@ class Bilevel(Controller):
     ) -> list[Command]:
         """Order the plan's switching, early by the least latency seen, so a stage acts at once."""
         latency_s = min(self._latencies_s, default=0.0)
-        return switching_orders(self._case, observation, plan, latency_s, call_off=call_off)
+        return Timetable(self._case, observation, plan, latency_s).orders(call_off=call_off)
 
     def _fall_back(self, observation: Observation, error: SolverError) -> list[Command]:
         """Send the last plan's own set-points, the safest to hand. Protection covers the rest."""
@@ -163,6 +175,7 @@ class Foresight(Bilevel, Clairvoyant):
 
 class _Knowing:
     truth: Forecast
+    _headroom = 0.0
 
     def forecast(self, case: Case, observation: Observation) -> Forecast:
         return self.truth

@@ -1,20 +1,27 @@
 """The two levels of the optimiser. Subclass either one, and hand it to `Bilevel`."""
 
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from controllers.interface.commands import Command, Note, Prediction, WakeAt
 from controllers.interface.observation import Observation
 from controllers.optimising.setpoints import setpoints
 from controllers.optimising.situation import measured_levels, situation_of, updated_forecast
-from controllers.optimising.timetable import timetable
+from controllers.optimising.timetable import Timetable
 from scenarios.errors import InputError
 from scenarios.model.case import Case
 from scenarios.model.profiles import Forecast, Profiles
+from solvers.backends.errors import SolverError
 from solvers.decomposition.search import CONTROL_PROOF_WORK
 from solvers.lower_level import Corrector, RollSettings
+from solvers.network.grid import PlanningGrid
 from solvers.plan import Plan
 from solvers.problem.settings import PlanSettings, is_number, is_positive
-from solvers.upper_level import plan_first_stage, plan_restoration
+from solvers.staging.review import reason_to_revise, usable_headroom
+from solvers.upper_level import plan_first_stage, plan_restoration, revise_plan
 
 DEFAULT_HORIZON_INTERVALS = 16
 DEFAULT_READINESS = 0.002
@@ -24,6 +31,9 @@ _SHARE_OF_TIME_FOR_SEARCH = 0.6
 
 
 class _Level:
+    _headroom = 2.5
+    """By how many standard deviations block loads may rise within an interval without a trip."""
+
     def forecast(self, case: Case, observation: Observation) -> Forecast:
         """The outlooks that this level plans for."""
         return updated_forecast(case, observation)
@@ -46,7 +56,8 @@ class UpperLevel(_Level):
     def plan(self, case: Case, observation: Observation) -> Plan:
         """A plan from the present state to the end of the outage."""
         forecast, situation = self.forecast(case, observation), situation_of(case, observation)
-        return plan_restoration(
+        make = partial(
+            plan_restoration,
             case,
             forecast,
             self._settings,
@@ -55,6 +66,10 @@ class UpperLevel(_Level):
             proof_work=CONTROL_PROOF_WORK,
             cautious=True,
         )
+        if headroom := usable_headroom(case, forecast, self._headroom):
+            with suppress(SolverError):  # switches may be too slow to make that much room
+                return make(headroom=headroom)
+        return make()
 
     def first_stage(self, case: Case, observation: Observation) -> Plan:
         """A quick plan from the measurements alone, to act on while `plan` is at work."""
@@ -93,6 +108,24 @@ class LowerLevel(_Level):
         self._corrector: Corrector | None = None
         self._last_s = -np.inf
 
+    def revise(self, case: Case, observation: Observation, plan: Plan) -> Plan | None:
+        """Drop a block that the load outgrows, or pick one up for which there is room.
+
+        This is asked at each control interval in a case with block loads. None keeps the plan.
+        """
+        stages = Timetable(case, observation, plan).stages
+        grid, forecast = (
+            PlanningGrid(case, situation_of(case, observation)),
+            self.forecast(case, observation),
+        )
+        headroom = usable_headroom(case, forecast, self._headroom)
+        if (reason := reason_to_revise(grid, stages, forecast, headroom)) is None:
+            return None
+        settings, deadline_s = PlanSettings(repair=self._tighten), _deadline_s(observation)
+        return replace(
+            revise_plan(grid, stages, forecast, settings, headroom, deadline_s), notes=(reason,)
+        )
+
     def correct(self, case: Case, observation: Observation, plan: Plan) -> list[Command]:
         """Commands for all but the switches. Raising `PlanOutdatedError` asks for a new plan."""
         situation = situation_of(case, observation)
@@ -104,7 +137,7 @@ class LowerLevel(_Level):
         self._last_s = observation.time_s
         found = self._corrector.correct(
             situation,
-            timetable(case, observation, plan),
+            Timetable(case, observation, plan).stages,
             self.forecast(case, observation),
             measured_levels(case, observation),
             _deadline_s(observation),

@@ -6,8 +6,8 @@ from controllers.interface.base import Controller
 from controllers.interface.commands import Command, Note, WakeAt
 from controllers.interface.observation import Observation
 from controllers.optimising.setpoints import planned_setpoints
-from controllers.optimising.situation import situation_of
-from controllers.optimising.timetable import switching_orders
+from controllers.optimising.situation import situation_of, tripped_switches
+from controllers.optimising.timetable import Timetable
 from scenarios.model.case import Case
 from scenarios.model.profiles import Forecast
 from solvers.backends.errors import SolverError
@@ -22,6 +22,7 @@ class _OpenLoop(Controller):
     def reset(self, case: Case, seed: int) -> None:
         self._case = case
         self.plan: Plan | None = None
+        self._once_closed: set[str] = set()
 
     def act(self, observation: Observation) -> list[Command]:
         case = self._case
@@ -34,8 +35,11 @@ class _OpenLoop(Controller):
         point = self.plan.point_at(observation.time_s)
         changes_s = point.start_s + point.duration_s
         between_intervals = changes_s % case.interval_s and changes_s < case.duration_s
+        self._once_closed.update(name for name, each in observation.switches.items() if each.closed)
+        # Closing again what has tripped would only repeat the trip.
+        tripped = tripped_switches(observation) & self._once_closed
         return [
-            *switching_orders(case, observation, self.plan),
+            *Timetable(case, observation, self.plan, left_alone=tripped).orders(),
             *planned_setpoints(case, observation, self.plan),
             *([WakeAt(changes_s)] if between_intervals else []),
         ]

@@ -10,8 +10,10 @@ from controllers.interface.commands import (
 )
 from controllers.interface.observation import Observation
 from controllers.interface.orders import cap_orders
+from controllers.optimising.situation import open_switches
 from scenarios.model.case import Case
 from scenarios.model.operating_point import OperatingPoint
+from solvers.network.virtual_switches import switches_and_loads
 from solvers.plan import Plan
 
 _LEAST_CURTAILMENT_KW = 0.01
@@ -19,8 +21,20 @@ _LEAST_CURTAILMENT_KW = 0.01
 
 def planned_setpoints(case: Case, observation: Observation, plan: Plan) -> list[Command]:
     """The plan's own dispatch for this moment, uncorrected."""
-    time_s = observation.time_s
-    return setpoints(case, observation, plan.point_at(time_s), plan.destinations(time_s))
+    point = planned_point(observation, plan)
+    return setpoints(case, observation, point, plan.destinations(observation.time_s))
+
+
+def planned_point(observation: Observation, plan: Plan) -> OperatingPoint:
+    """The plan's dispatch for this moment, and for the switches as they stand if it has one."""
+    timely = plan.point_at(observation.time_s)
+    if plan.opening_point is None:
+        return timely
+    others = [plan.opening_point, *(step.point for step in plan.steps)]
+    others += next(iter(plan.points.values()))
+    others.sort(key=lambda point: abs(point.start_s - observation.time_s))
+    state = switches_and_loads(open_switches(observation))
+    return next((x for x in (timely, *others) if (x.open_switches, x.loads_off) == state), timely)
 
 
 def setpoints(
@@ -68,5 +82,7 @@ def _caps(case: Case, observation: Observation, point: OperatingPoint) -> Iterat
 
     buses = [each.bus for each in network.loads] + [each.bus for each in network.generators]
     kept_kw = [*point.served_kw, *point.generation_kw]
-    wanted_kw = [*point.demand_kw, *point.available_kw]
+    # A block load that is switched off has a live bus, and takes no cap.
+    partial = [load.shedding == "partial" for load in network.loads]
+    wanted_kw = [*(point.demand_kw * partial), *point.available_kw]
     return cap_orders(network, observation, map(cap_kw, buses, kept_kw, wanted_kw))

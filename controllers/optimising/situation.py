@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 
-from controllers.interface.observation import Observation, TruckReading
+from controllers.interface.observation import Observation, SwitchReading, TruckReading
 from scenarios.model.case import Case
 from scenarios.model.devices import Store
 from scenarios.model.profiles import Forecast
 from scenarios.uncertainty import condition
 from solvers.network.situation import Situation, StoreState
 from solvers.network.travel import DriveTimes
+from solvers.network.virtual_switches import load_switch
 
 
 def situation_of(case: Case, observation: Observation) -> Situation:
-    switches = observation.switches
+    switches = switch_readings(observation)
     stores = [(store, observation.trucks[store.name]) for store in case.stores]
     return Situation(
         time_s=observation.time_s,
@@ -25,6 +26,8 @@ def situation_of(case: Case, observation: Observation) -> Situation:
         broken_sops=observation.broken_sops,
         blocked_docks=tuple(each.docked_at for _, each in stores if each.broken and each.docked_at),
         repaired_branches=observation.repaired_branches,
+        forming=frozenset(x for x, each in observation.terminals.items() if each.mode == "forming"),
+        interruptions=observation.interruptions,
     )
 
 
@@ -41,8 +44,18 @@ def _store_state(store: Store, reading: TruckReading) -> StoreState:
     )
 
 
+def switch_readings(observation: Observation) -> dict[str, SwitchReading]:
+    """The network's switches, and then those of the `whole` loads."""
+    of_loads = {load_switch(load): each for load, each in observation.load_switches.items()}
+    return observation.switches | of_loads
+
+
 def open_switches(observation: Observation) -> frozenset[str]:
-    return frozenset(name for name, each in observation.switches.items() if not each.closed)
+    return frozenset(x for x, each in switch_readings(observation).items() if not each.closed)
+
+
+def tripped_switches(observation: Observation) -> frozenset[str]:
+    return frozenset(name for name, each in observation.switches.items() if each.tripped)
 
 
 def measured_levels(case: Case, observation: Observation) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.arrays import Bools, Floats, Ints
+from scenarios.arrays import Bools, Ints
 from scenarios.graph.islands import Graph
 
 Number = TypeVar("Number", np.float64, np.complex128)
@@ -74,15 +74,23 @@ class Trees:
         return (np.arange(self.size) <= place) & (place < self.stop)
 
     def sum_below(self, values: NDArray[Number]) -> NDArray[Number]:
-        """For each place, the sum over itself and all that it feeds."""
-        running = np.zeros(self.size + 1, values.dtype)
-        values.cumsum(out=running[1:])
+        """For each place, the sum over itself and all that it feeds. Places are the first axis."""
+        running = _running_sums(values)
         return running[self.stop] - running[:-1]
 
-    def sum_along(self, values: Floats) -> Floats:
+    def sum_along(self, values: NDArray[Number]) -> NDArray[Number]:
         """For each place, the sum over itself and all between it and its root."""
-        leaving = np.bincount(self.stop, values, self.size + 1)
-        return (values - leaving[:-1]).cumsum()
+        if values.ndim == 1 and values.dtype == float:
+            leaving = np.bincount(self.stop, values.real, self.size + 1)
+            return np.asarray((values - leaving[:-1]).cumsum())
+        by_stop, ended = self._endings
+        return np.asarray(values.cumsum(axis=0) - _running_sums(values[by_stop])[ended])
+
+    @cached_property
+    def _endings(self) -> tuple[Ints, Ints]:
+        """The places in the order in which their subtrees end, and how many have by each place."""
+        by_stop = np.argsort(self.stop, kind="stable")
+        return by_stop, np.searchsorted(self.stop[by_stop], np.arange(self.size), side="right")
 
     def path(self, node: int) -> list[int]:
         """The edges from a node up to its root. The node must be in a tree."""
@@ -129,6 +137,12 @@ def nearest_edges(graph: Graph, closed: Bools, sources: Collection[int]) -> Bool
                 reached.add(node)
                 queue.append(node)
     return used
+
+
+def _running_sums(values: NDArray[Number]) -> NDArray[Number]:
+    running = np.zeros((len(values) + 1, *values.shape[1:]), values.dtype)
+    values.cumsum(axis=0, out=running[1:])
+    return running
 
 
 def _depth_first(

@@ -116,6 +116,7 @@ class BranchAndBound:
         master = Master(self._problem, self._pricer, self._by_interval(node))
         switching_usd = self._problem.switching_usd(node.families)
         proposal, bound_usd = node.proposal, -math.inf
+        with_waiting_usd = self._problem.transitions.with_least_waiting_usd
         for _ in range(_ROUNDS):
             if proposal is not None:
                 master.remember(proposal)
@@ -123,7 +124,8 @@ class BranchAndBound:
                 if sample(master, proposal) < wanted_usd < math.inf:
                     break
             proposal = master.propose(self._problem.legs)
-            bound_usd = proposal.bound_usd + switching_usd if proposal else math.inf
+            running_usd = proposal.bound_usd if proposal else math.inf
+            bound_usd = switching_usd + with_waiting_usd(running_usd, node.families[0])
             if bound_usd >= self._cutoff_usd:
                 break
         return bound_usd, proposal

@@ -32,7 +32,7 @@ def without_marginal_switching(
     other = exchange.improve(schedule)
     if other is schedule:
         return schedule, routing
-    master = Master(problem, pricer, other.by_interval(problem.horizon))
+    master = Master(problem, pricer, problem.families(other))
     master.remember(routing.proposal)
     saved_usd = wary.schedule_switching_usd(schedule) - wary.schedule_switching_usd(other)
     rerouted = settle_route(master, routing.proposal.legs)

@@ -105,12 +105,12 @@ def add_cuts(
     first_supply = np.ravel_multi_index((*slots, 0), cases.shape) if links else case
     cost = program.variables(len(case))
     for family, holds in groups:
-        own, cuts = np.flatnonzero(holds[case, interval]), pricer.cuts(family)
-        intercept, by_level, by_link = np.split(cuts, [1, cuts.shape[1] - links], axis=1)
-        at_rest = intercept.T + levels @ by_level.T
-        highest = (at_rest[own, None] + probed[own] @ by_link.T).argmax(axis=-1)
-        row, cut = np.divmod(np.unique(own[:, None] * len(cuts) + highest), len(cuts))
-        height = at_rest[row, cut] * cases.shares[case[row] * count + interval[row]]
+        own = np.flatnonzero(holds[case, interval])
+        at_rest, by_link = pricer.planes(family, levels[own])
+        highest, cuts = (at_rest[:, None] + probed[own] @ by_link.T).argmax(axis=-1), len(by_link)
+        at, cut = np.divmod(np.unique(np.arange(len(own))[:, None] * cuts + highest), cuts)
+        row = own[at]
+        height = at_rest[at, cut] * cases.shares[case[row] * count + interval[row]]
         for link in range(links):
             height += by_link[cut, link] * cases.supplies[first_supply[row] + link]
         program.at_most(horizon.weighted_hours[interval[row]] / unit_usd * height, cost[row])

@@ -7,7 +7,6 @@ import numpy as np
 from scenarios.arrays import Bools, Floats
 from solvers.backends.errors import LimitReachedError
 from solvers.decomposition.pricing import NEGLIGIBLE_USD, Pricer
-from solvers.decomposition.summary_points import summary_points
 from solvers.network.configurations import (
     DARK,
     Family,
@@ -18,6 +17,7 @@ from solvers.network.configurations import (
 )
 from solvers.network.grid import PlanningGrid
 from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.summary_points import summary_points
 
 Move = tuple[int, ...]
 """The decisions to flip."""

@@ -12,6 +12,7 @@ from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.master import Master
 from solvers.decomposition.pricing import Pricer
 from solvers.decomposition.routing import ROUTE_TOLERANCE, Routing, find_route, prove_route
+from solvers.dispatch.dispatcher import Dispatcher, dispatch_work
 from solvers.network.configurations import grow, stores_last
 from solvers.problem.fleet import Legs
 from solvers.problem.restoration import Problem, Schedule
@@ -47,13 +48,17 @@ class Incumbent:
         if math.isinf(self.pricer.effort.work_limit):
             master.node_limit *= OPEN_ENDED_NODE_FACTOR
         routing, bound_usd = prove_route(master, tolerance, cutoff_usd - switching_usd)
-        self._keep(schedule, routing, switching_usd)
-        return bound_usd + switching_usd
+        is_possible = self._keep(schedule, routing, switching_usd)
+        return (
+            bound_usd + switching_usd if is_possible or self.problem.legs.has_choices else math.inf
+        )
 
     def borrow_from(self, other: Schedule, *, search: bool) -> None:
         """Take over another schedule's stages where they look better, after a search if asked."""
-        before_usd = self.cost_usd
-        if self.best is not None:
+        before_usd, grid = self.cost_usd, self.problem.grid
+        if self.best is not None and grid.case.has_block_loads:
+            return  # rounding reaches every block, which seldom holds
+        if self.best is not None and not grid.is_practical:
             own = Schedule(other.starts, self.best[0].decisions)
             exchange = Exchange(self.problem, self.pricer, own.starts, self.best[1].proposal.supply)
             other = exchange.improve(other) if search else other
@@ -67,10 +72,12 @@ class Incumbent:
 
     def improve(self) -> None:
         """Alternate between the stages' configurations and what is tied to the trucks and times."""
-        while self.best is not None and not self.pricer.effort.spent:
+        problem, grid = self.problem, self.problem.grid
+        while self.best is not None and not (self.pricer.effort.spent or grid.case.has_block_loads):
             before_usd, (schedule, routing) = self.cost_usd, self.best
-            exchange = Exchange(self.problem, self.pricer, schedule.starts, routing.proposal.supply)
-            self.offer(exchange.improve(schedule))
+            if not grid.is_practical:
+                exchange = Exchange(problem, self.pricer, schedule.starts, routing.proposal.supply)
+                self.offer(exchange.improve(schedule))
             for neighbours in (self._other_held_links, self._other_starts):
                 for candidate in neighbours(self.best[0], self.best[1].proposal.supply):
                     if not self.pricer.effort.spent:
@@ -80,7 +87,7 @@ class Incumbent:
 
     def _master(self, schedule: Schedule) -> tuple[Master, float]:
         """The schedule's master program, and the switching cost that it leaves out."""
-        master = Master(self.problem, self.pricer, schedule.by_interval(self.problem.horizon))
+        master = Master(self.problem, self.pricer, self.problem.families(schedule))
         if self.best is not None:
             master.remember(self.best[1].proposal)
         return master, self.problem.schedule_switching_usd(schedule)
@@ -91,10 +98,29 @@ class Incumbent:
         relaxed = raise_bound(master, self.problem.legs, cutoff_usd, ROUTE_TOLERANCE)
         return relaxed is not None and relaxed.bound_usd < cutoff_usd
 
-    def _keep(self, schedule: Schedule, routing: Routing | None, switching_usd: float) -> None:
-        if routing is not None and routing.cost_usd + switching_usd < self.cost_usd:
-            self.cost_usd = max(routing.cost_usd, 0.0) + switching_usd  # rounding may pass 0
+    def _keep(self, schedule: Schedule, routing: Routing | None, switching_usd: float) -> bool:
+        """Keep a plan if it is the best so far. False means that it cannot be dispatched."""
+        if routing is None or routing.cost_usd + switching_usd >= self.cost_usd:
+            return True
+        cost_usd = routing.cost_usd
+        if self.problem.grid.case.has_block_loads and not routing.is_balanced:
+            cost_usd = self._dispatched_usd(schedule, routing.proposal.legs)
+        if cost_usd + switching_usd < self.cost_usd:
+            self.cost_usd = max(cost_usd, 0.0) + switching_usd  # rounding may pass 0
             self.best = schedule, routing
+        return math.isfinite(cost_usd)
+
+    def _dispatched_usd(self, schedule: Schedule, route: Legs) -> float:
+        """The exact cost. No load yields to what a DC link lacks, so a penalty cannot stand for it."""
+        problem = self.problem
+        self.pricer.effort.work += dispatch_work(problem.grid, problem.horizon) / 4
+        dispatcher = Dispatcher(
+            problem.grid, problem.horizon, problem.families(schedule), route, False
+        )
+        try:
+            return dispatcher.run().cost_usd.total
+        except SolverError:
+            return math.inf
 
     def _other_held_links(self, schedule: Schedule, _: Floats) -> Iterator[Schedule]:
         """Have a truck hold up one more link, another link instead, or one fewer."""
@@ -122,7 +148,7 @@ class Incumbent:
         """Move each stage's start to where the cuts say that the change pays most."""
         horizon = self.problem.horizon
         points = horizon.points(supply)
-        families, spans = schedule.by_interval(horizon), horizon.spans(schedule.starts)
+        families, spans = self.problem.families(schedule), horizon.spans(schedule.starts)
         for stage in range(1, len(spans)):
             before, after = (
                 horizon.probabilities @ self.pricer.lower_usd_per_h(families[span.start], points)

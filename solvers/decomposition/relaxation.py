@@ -13,7 +13,7 @@ from solvers.backends.cone import QUICK, ConeProgram
 from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.formulation.customers import Levels
-from solvers.formulation.scaling import IMBALANCE_PRICE, OBJECTIVE_SCALE
+from solvers.formulation.scaling import IMBALANCE_PRICE, OBJECTIVE_SCALE, solve_work
 from solvers.formulation.snapshot import add_snapshot
 from solvers.formulation.stages import switching_usd
 from solvers.formulation.topology import Topology, add_topology
@@ -22,8 +22,7 @@ from solvers.network.configurations import Family
 from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import Subnetwork
 
-_WORK_PER_SOLVE = 5.0
-_COLUMNS_PER_BUS = 5.0
+_LEAST_IMBALANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,14 @@ class Price:
     """The relaxed decisions, from 0 to 1. They are given only for a family with open decisions."""
     reliance: Floats | None = None
     """How much the solution relies on each decision."""
+    is_balanced: bool = True
+    """Whether the DC links take just the supply that the point gives them."""
+
+
+def prohibitive_usd_per_h(grid: PlanningGrid, levels: Floats) -> float:
+    """A price for what is impossible, which is far dearer than a blackout at these levels."""
+    blackout_usd_per_h = grid.shedding_usd_per_h @ levels[grid.loads.profile]
+    return float(IMBALANCE_PRICE * (blackout_usd_per_h + grid.dearest_usd_per_h))
 
 
 class Relaxation:
@@ -52,19 +59,20 @@ class Relaxation:
         self._grid, self._highest, program = grid, level_range[1], Program()
         levels = Levels(program.parameters(len(grid.profiles)), *level_range)
         supply = program.parameters(len(grid.links))
-        topology = (
-            Topology.known(grid, family.lower) if subnet else add_topology(program, grid, family)
-        )
+        topology = Topology.known(grid, family) if subnet else add_topology(program, grid, family)
         subnet = subnet or topology.subnetwork(grid)
-        lack, excess = (program.variables(int(subnet.links.sum()), lower=0) for _ in range(2))
-        balanced = supply.replaced(subnet.links, supply[subnet.links] + lack - excess)
+        # A block load may be worth more than the price of the little power that it lacks.
+        yields = subnet.links & (len(grid.stores.rating) > 0 or not grid.case.has_block_loads)
+        lack, excess = (program.variables(int(yields.sum()), lower=0) for _ in range(2))
+        balanced = supply.replaced(yields, supply[yields] + lack - excess)
+        self._imbalance = (lack + excess).sum()
         self._snapshot = add_snapshot(program, grid, topology, subnet, levels, balanced)
         self._decisions = topology.decisions
         self._is_single = not family.undecided.any()
-        imbalance_usd_per_h = IMBALANCE_PRICE * grid.dearest_usd_per_h * (lack + excess).sum()
+        imbalance_usd_per_h = IMBALANCE_PRICE * grid.dearest_usd_per_h * self._imbalance
         self._usd_per_h = self._snapshot.usd_per_h + imbalance_usd_per_h
         self._cones = ConeProgram(program)
-        self.work = _WORK_PER_SOLVE + program.width / _COLUMNS_PER_BUS
+        self.work = solve_work(program)
 
     def count_switching(self, closed_before: Bools, hours: float) -> None:
         """Spread the cost of switching from a known state over a stage."""
@@ -85,11 +93,10 @@ class Relaxation:
         height = float(found.intercept + found.slopes @ point)
         if not found.feasible:
             # A certificate is a cut at any scale. This one makes the point dearer than a blackout.
-            blackout_usd_per_h = grid.shedding_usd_per_h @ self._highest[grid.loads.profile]
-            scale = IMBALANCE_PRICE * (blackout_usd_per_h + grid.dearest_usd_per_h) / height
-            return Price(np.inf, scale * cut)
-        relaxed = () if self._is_single else self._read(found.values)
-        return Price(unit_usd_per_h * height, unit_usd_per_h * cut, *relaxed)
+            return Price(np.inf, prohibitive_usd_per_h(grid, self._highest) / height * cut)
+        relaxed = (None, None) if self._is_single else self._read(found.values)
+        is_balanced = self._imbalance.value(found.values).item() < _LEAST_IMBALANCE
+        return Price(unit_usd_per_h * height, unit_usd_per_h * cut, *relaxed, is_balanced)
 
     def _read(self, values: Floats) -> tuple[Floats, Floats]:
         """The relaxed decisions, and the reliance on each, which is mostly the power it carries.

@@ -14,7 +14,7 @@ from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.network.configurations import Family, adapt, spread
 from solvers.problem.fleet import Legs
-from solvers.problem.restoration import Problem
+from solvers.problem.restoration import Problem, Schedule
 
 _TRIP_HOURS = 0.1
 """A trip must gain as much as keeping a full battery for this long, or it is not worth making."""
@@ -35,7 +35,7 @@ class RollingMaster(Master):
         readiness_usd_per_kwh_h: float,
     ) -> None:
         """Follow `planned`: each interval's switching, and the sources that should form."""
-        super().__init__(problem, pricer, [Family.only(each) for each in planned])
+        super().__init__(problem, pricer, _with_surges(problem, planned))
         self.strong_branching = False
         self.measured_intervals = measured_intervals
         self._readiness_usd_per_kwh_h = readiness_usd_per_kwh_h
@@ -45,19 +45,19 @@ class RollingMaster(Master):
         planned = super().family(interval, docked)
         key = planned.key, docked.tobytes()
         if key not in self._adapted:
-            self._adapted[key] = self._with_sources(planned.lower, interval, docked)
+            self._adapted[key] = self._with_sources(planned, interval, docked)
         return self._adapted[key]
 
-    def _with_sources(self, planned: Bools, interval: int, docked: Bools) -> Family:
+    def _with_sources(self, planned: Family, interval: int, docked: Bools) -> Family:
         """The planned islands that can live, and any others that are worth starting."""
         grid, ways = self.problem.grid, self.problem.grid.decisions
-        best = Family.only(adapt(grid, planned, docked))
+        best = Family.only(adapt(grid, planned.lower, docked), planned.surge)
         at_rest = np.append(self.problem.horizon.levels[0, interval], np.zeros(len(grid.links)))
         while True:
             live = spread(grid, best).live
             dark = [source for source, _, block in ways.edges(ways.forms) if not live[block]]
             more = (best.fixed(source, True).lower for source in dark)
-            wider = (Family.only(adapt(grid, wanted, docked)) for wanted in more)
+            wider = (Family.only(adapt(grid, wanted, docked), planned.surge) for wanted in more)
             better = next((each for each in wider if self._pays(best, each, at_rest)), None)
             if better is None:
                 return best
@@ -95,3 +95,17 @@ class RollingMaster(Master):
         trips_kwh_h = (_TRIP_HOURS * capacity_kwh[legs.store] * new_trips * taken).sum()
         own_usd = super()._stores_usd(program, legs, taken, uses)
         return own_usd + self._readiness_usd_per_kwh_h * (trips_kwh_h - kept_kwh_h)
+
+
+def _with_surges(problem: Problem, planned: Sequence[Bools]) -> list[Family]:
+    """The planned configurations with their cold load. Loads that they leave dark get the most."""
+    grid = problem.grid
+    if not grid.cold_loads:
+        return [Family.only(each) for each in planned]
+    held = (adapt(grid, *each) for each in zip(planned, problem.reachable, strict=True))
+    families = problem.families(Schedule(tuple(range(len(planned))), tuple(held)))
+    is_dark = (~spread(grid, family).live[grid.load_block] for family in families)
+    return [
+        Family.only(wanted, family.surge + dark * grid.most_surge)
+        for wanted, family, dark in zip(planned, families, is_dark, strict=True)
+    ]

@@ -25,6 +25,8 @@ class Routing:
 
     cost_usd: float
     proposal: Proposal
+    is_balanced: bool = True
+    """Whether the stores' powers suit the DC links as they are, with no penalty paid."""
 
 
 def find_route(master: Master, tolerance: float = ROUTE_TOLERANCE) -> Routing | None:
@@ -115,9 +117,10 @@ def settle_powers(master: Master, whole: Proposal, tolerance: float) -> Routing:
     points = master.problem.horizon.points(proposal.supply)
     families = master.in_force(proposal.legs)
     requests = [pair for row in points for pair in zip(families, row, strict=True)]
-    usd_per_h = np.array([price.usd_per_h for price in master.pricer.price(requests)])
+    prices = master.pricer.price(requests)
+    usd_per_h = np.array([price.usd_per_h for price in prices])
     cost_usd = master.worst_usd(usd_per_h.reshape(points.shape[:2]), proposal.stores_usd)
-    return Routing(cost_usd, proposal)
+    return Routing(cost_usd, proposal, all(price.is_balanced for price in prices))
 
 
 def _cheaper(best: Routing | None, other: Routing) -> Routing:

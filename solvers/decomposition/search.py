@@ -1,25 +1,21 @@
 """The decomposition from start to end: a good plan first, then as much proof as is wanted."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 
 from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.decomposition.branching import BranchAndBound
 from solvers.decomposition.caution import without_marginal_switching
-from solvers.decomposition.dive import (
-    dive,
-    first_starts,
-    first_stays,
-    first_supply,
-    least_switching,
-    with_spare_stages,
-)
+from solvers.decomposition.dive import dive, least_switching
 from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.pricing import Pricer
+from solvers.problem.guesses import first_starts, first_stays, first_supply, with_spare_stages
 from solvers.problem.restoration import NO_PLAN, Answer, Problem, Schedule
 from solvers.problem.settings import PlanSettings
+from solvers.staging.stager import staged_schedules
 
 PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
@@ -43,17 +39,19 @@ def search(
     proof_work: float,
     *,
     cautious: bool = False,
+    candidates: Sequence[Schedule] = (),
 ) -> Answer:
     """The best plan that can be found, and a bound on all plans.
 
     `proof_work` bounds the branching unless the settings give a gap or a time limit. A `cautious`
-    plan then leaves out slow switching that gains little.
+    plan then leaves out slow switching that gains little. `candidates` replace the first search.
     """
     pricer = Pricer(problem.grid, problem.horizon.levels, effort, settings.gap)
     incumbent = Incumbent(problem, pricer)
-    first = first_schedule(problem, pricer)
+    first, *others = candidates or first_schedules(problem, pricer)
     effort.allow(math.inf)
-    incumbent.offer(first)
+    for schedule in (first, *others):
+        incumbent.offer(schedule)
     if incumbent.best is None and incumbent.unpriced is None:
         incumbent.offer(problem.idle_schedule())
     open_ended = settings.open_ended
@@ -70,7 +68,7 @@ def search(
     if incumbent.best is not None:
         schedule, routing = incumbent.best
         notes = (_GAVE_UP,) if tree.gave_up and not effort.spent else ()
-        if cautious:
+        if cautious and not problem.grid.is_practical:
             effort.allow(_work(problem, _IMPROVEMENT_SOLVES))
             with suppress(SolverError):
                 schedule, routing = without_marginal_switching(problem, pricer, schedule, routing)
@@ -84,7 +82,15 @@ def search(
     return Answer(schedule, route, tree.lower_bound_usd, (_UNPRICED,))
 
 
-def first_schedule(problem: Problem, pricer: Pricer) -> Schedule:
+def first_schedules(problem: Problem, pricer: Pricer) -> list[Schedule]:
+    """Good schedules, the likeliest first."""
+    if not problem.grid.is_practical:
+        return [_exchanged_schedule(problem, pricer)]
+    pricer.effort.allow(math.inf, _SHARE_OF_TIME_BEFORE_ROUTING)
+    return staged_schedules(problem, pricer.effort)
+
+
+def _exchanged_schedule(problem: Problem, pricer: Pricer) -> Schedule:
     """A good schedule, by exchanges from two starts, which often end at different local optima.
 
     What the trucks will do is only guessed.

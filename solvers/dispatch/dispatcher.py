@@ -1,6 +1,6 @@
 """The exact dispatch and cost of a schedule and a route, from the cone model itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,22 +10,25 @@ from scenarios.model.costs import CostSplit, Usage
 from scenarios.model.operating_point import OperatingPoint
 from solvers.backends.cone import ConeProgram
 from solvers.backends.effort import Effort
+from solvers.backends.errors import SolverError
 from solvers.backends.stopping import in_parallel
 from solvers.dispatch.points import PointBuilder
 from solvers.dispatch.tightening import Tightened, Tightener
 from solvers.formulation.customers import Levels
 from solvers.formulation.robust import worst_probabilities
 from solvers.formulation.scaling import IMBALANCE_PRICE, OBJECTIVE_SCALE
-from solvers.formulation.snapshot import add_snapshot
+from solvers.formulation.snapshot import add_snapshot, spilt_usd_per_h
 from solvers.formulation.topology import Topology
 from solvers.formulation.trucks import add_store_use, driving_kwh
 from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.network.configurations import Family
 from solvers.network.grid import PlanningGrid
-from solvers.network.subnetworks import Subnetwork
+from solvers.network.subnetworks import BlockForest, Part, Subnetwork
+from solvers.network.sweep import RadialFlow
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
+from solvers.problem.restoration import NO_PLAN
 
 _SOLVES_PER_POINT = 4.0
 """The work of dispatching a point: two solves, each about twice as dear as one in the search."""
@@ -80,12 +83,12 @@ class Dispatcher:
     def run(self, switching_usd: float = 0.0) -> Dispatch:
         """Dispatch each outlook by itself, which is optimal since (17) grows with each cost."""
         grid, horizon = self.grid, self.horizon
-        topologies = [Topology.known(grid, each.lower) for each in self.configurations]
+        topologies = [Topology.known(grid, each) for each in self.configurations]
         builders = [
             [PointBuilder(grid, horizon, outlook, t, each) for t, each in enumerate(topologies)]
             for outlook in range(len(horizon.outlooks))
         ]
-        groups = self._groups(topologies)
+        groups = self._groups(builders)
         work_left = np.cumsum([group.work for group in reversed(groups)])[::-1]
         results = in_parallel(
             lambda task: self._solve(topologies, builders, *task),
@@ -100,7 +103,7 @@ class Dispatcher:
         worst = worst_probabilities(horizon, np.array([each.total for each in costs]))
         pairs = list(zip(groups, results, strict=True))
         return Dispatch(
-            points,
+            dict(list(points.items())[: horizon.forecast_outlooks]),
             replace(CostSplit.expected(costs, worst), switching=switching_usd),
             sum(worst[group.outlook] * self._unit_usd * each.added_cost for group, each in pairs),
             len({point for group, each in pairs for point in group.points(each.tightened)}),
@@ -112,23 +115,54 @@ class Dispatcher:
         """What 1 stands for in the objectives."""
         return self.grid.dearest_usd_per_h * float(self.horizon.hours.mean()) / OBJECTIVE_SCALE
 
-    def _groups(self, topologies: list[Topology]) -> list[_Group]:
-        grid, docked = self.grid, self.route.presence(len(topologies), len(self.grid.links))
+    def _groups(self, builders: list[list[PointBuilder]]) -> list[_Group]:
+        """Sweep what needs no dispatch, and group the rest."""
+        grid, outlooks = self.grid, range(len(builders))
+        docked = self.route.presence(len(self.horizon), len(grid.links))
         with_stores: dict[int, Subnetwork] = {}
-        without: dict[int, Subnetwork] = {}
-        for interval, topology in enumerate(topologies):
-            for subnet in topology.subnetwork(grid).split(grid):
-                kind = with_stores if (subnet.links & docked[interval]).any() else without
-                kind[interval] = subnet | kind.get(interval, subnet)
-        outlooks = range(len(self.horizon.outlooks))
+        without: dict[tuple[int, int], Subnetwork] = {}
+        for part, intervals in self._parts():
+            subnet = part.subnetwork(grid)
+            for t in (t for t in intervals if (subnet.links & docked[t]).any()):
+                with_stores[t] = subnet | with_stores.get(t, subnet)
+            points = [
+                (o, t) for t in intervals for o in outlooks if not (subnet.links & docked[t]).any()
+            ]
+            for point in (
+                self._unswept(subnet, points, builders) if part.is_plain_feeder else points
+            ):
+                without[point] = subnet | without.get(point, subnet)
+        with_stores = dict(sorted(with_stores.items()))
         return [
             *(_Group(outlook, with_stores, True) for outlook in outlooks if with_stores),
-            *(
-                _Group(outlook, {t: subnet}, False)
-                for outlook in outlooks
-                for t, subnet in without.items()
-            ),
+            *(_Group(outlook, {t: without[outlook, t]}, False) for outlook, t in sorted(without)),
         ]
+
+    def _parts(self) -> list[tuple[Part, list[int]]]:
+        """Each independent part, with the intervals that have it."""
+        forests: dict[bytes, BlockForest] = {}
+        found: dict[bytes, tuple[Part, list[int]]] = {}
+        for interval, family in enumerate(self.configurations):
+            if (key := family.lower.tobytes()) not in forests:
+                forests[key] = BlockForest(self.grid, family.lower)
+            for part in forests[key].parts:
+                found.setdefault(part.key, (part, []))[1].append(interval)
+        return list(found.values())
+
+    def _unswept(
+        self, subnet: Subnetwork, points: list[tuple[int, int]], builders: list[list[PointBuilder]]
+    ) -> Iterator[tuple[int, int]]:
+        """Sweep a feeder at these outlooks and intervals, and yield those that need a dispatch."""
+        flow, own = RadialFlow(self.grid, subnet), [builders[outlook][t] for outlook, t in points]
+        surge = np.array([each.surge for each in own]) if self.grid.cold_loads else None
+        swept = flow.solve(flow.levels(np.array([each.levels for each in own]), surge))
+        if swept.is_hopeless.any():
+            raise SolverError(NO_PLAN)
+        for column, point in enumerate(points):
+            if swept.is_optimal[column]:
+                own[column].take_sweep(swept, column)
+            else:
+                yield point
 
     def _solve(
         self,
@@ -156,6 +190,8 @@ class Dispatcher:
             for t, subnet in group.subnets.items()
         }
         costs_usd += [horizon.hours[t] * each.usd_per_h for t, each in snapshots.items()]
+        if grid.is_practical:
+            costs_usd += [horizon.hours[t] * spilt_usd_per_h(grid, x) for t, x in snapshots.items()]
         objective = Affine.join(costs_usd).sum() / self._unit_usd
         tightener = Tightener(grid, ConeProgram(program), objective, [*snapshots.values()], powers)
         found = tightener.solve(tighten=self.tighten, hurried=self.effort.lacks_time_for(work_left))

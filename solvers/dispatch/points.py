@@ -14,6 +14,8 @@ from solvers.formulation.topology import Topology
 from solvers.network.configurations import spread
 from solvers.network.grid import PlanningGrid
 from solvers.network.per_unit import Injectors
+from solvers.network.sweep import SweptFlow
+from solvers.network.virtual_switches import switches_and_loads
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 
@@ -26,7 +28,9 @@ class PointBuilder:
     ) -> None:
         self._grid, self._horizon, self._topology = grid, horizon, topology
         self._outlook, self._interval = outlook, interval
-        self._levels = horizon.levels[outlook, interval]
+        self.levels = horizon.levels[outlook, interval]
+        surge = topology.family.surge
+        self.surge = np.zeros(len(grid.loads.p)) if surge is None else surge
         self._served, self._output = (
             self._uncurtailed(each) for each in (grid.loads, grid.generators)
         )
@@ -50,6 +54,13 @@ class PointBuilder:
         self._terminal_power[:, slots] = [each.value(values) for each in powers]
         self._take_flows(snapshot.flows, values)
 
+    def take_sweep(self, swept: SweptFlow, column: int) -> None:
+        """Take a feeder on which nothing is curtailed."""
+        branch = swept.feeder.branch
+        self._v[swept.feeder.trees.node] = swept.v2[:, column]
+        self._conducts[branch] = True
+        self._i2[branch], self._loss[branch] = swept.i2[:, column], swept.branch_loss[:, column]
+
     def take_stores(self, route: Legs, powers: StorePowers, values: Floats) -> None:
         grid, docked = self._grid, route[route.docked]
         power, loss = powers.power.value(values), powers.loss.value(values)
@@ -61,16 +72,19 @@ class PointBuilder:
     def point(self) -> OperatingPoint:
         grid, base, edges_s = self._grid, self._grid.base_kva, self._horizon.edges_s
         stub_i2, stub_loss = self._stubs()
+        closed, network = self._topology.family.lower[grid.closed], grid.case.network
+        open_switches, loads_off = switches_and_loads(grid.open_switches(closed))
+        buses, branches = slice(len(network.buses)), slice(len(network.branches))
         return OperatingPoint(
             start_s=float(edges_s[self._interval]),
             duration_s=float(edges_s[self._interval + 1] - edges_s[self._interval]),
             outlook=self._horizon.outlooks[self._outlook],
-            open_switches=grid.open_switches(self._topology.family.lower[grid.closed]),
-            damage=grid.damage(self._topology.family.lower[grid.closed]),
-            demand_kw=base * grid.loads.p * self._levels[grid.loads.profile],
+            open_switches=open_switches,
+            damage=grid.damage(closed),
+            demand_kw=base * grid.loads.p * self.levels[grid.loads.profile],
             served_kw=base * grid.loads.p * self._served,
             served_kvar=base * grid.loads.q * self._served,
-            available_kw=base * grid.generators.p * self._levels[grid.generators.profile],
+            available_kw=base * grid.generators.p * self.levels[grid.generators.profile],
             generation_kw=base * grid.generators.p * self._output,
             terminal_modes=self._modes(),
             terminal_kw=base * self._terminal_power[0],
@@ -79,16 +93,18 @@ class PointBuilder:
             truck_sites=tuple(self._sites),
             truck_kw=base * self._store_power[0],
             truck_loss_kw=base * self._store_power[1],
-            vm_pu=np.sqrt(self._v),
-            current_a=grid.branches.base_a * np.sqrt(np.maximum(self._i2 + stub_i2, 0)),
-            branch_loss_kw=base * (self._loss + stub_loss),
-            cone_gap=self._gap,
-            cone_slack_kw=base * self._slack,
+            vm_pu=np.sqrt(self._v[buses]),
+            current_a=(grid.branches.base_a * np.sqrt(np.maximum(self._i2 + stub_i2, 0)))[branches],
+            branch_loss_kw=base * (self._loss + stub_loss)[branches],
+            cone_gap=self._gap[branches],
+            cone_slack_kw=base * self._slack[branches],
+            pickup_kw=base * grid.loads.p * self._served * self.surge,
+            loads_off=loads_off,
         )
 
     def _uncurtailed(self, units: Injectors) -> Floats:
         live = self._topology.may_live[self._grid.block[units.bus]]
-        return np.asarray(self._levels[units.profile] * live)
+        return np.asarray(self.levels[units.profile] * live)
 
     def _take_flows(self, flows: BranchFlows, values: Floats) -> None:
         lines, branch = self._grid.branches, flows.branch
@@ -118,6 +134,8 @@ class PointBuilder:
     def _modes(self) -> tuple[TerminalMode, ...]:
         """Each terminal's mode. The one through which supply reaches a DC link balances it."""
         grid, family = self._grid, self._topology.family
+        if not grid.case.terminals:
+            return ()
         forest = spread(grid, family)
         modes: list[TerminalMode] = ["off"] * len(grid.case.terminals)
         for slot, decision in zip(self._terminal_slot, grid.forming, strict=True):

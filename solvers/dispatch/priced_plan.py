@@ -1,31 +1,45 @@
 """Turn chosen stages and routes into a `Plan`, with their dispatch and cost."""
 
-from itertools import groupby
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from solvers.backends.effort import Effort
 from solvers.dispatch.dispatcher import Dispatcher
+from solvers.network.configurations import Family
+from solvers.network.virtual_switches import switches_and_loads, with_load_switches
 from solvers.plan import Plan, Stage, Stay
 from solvers.problem.fleet import Legs
 from solvers.problem.restoration import Answer, Problem, Schedule
 from solvers.problem.settings import PlanSettings
 
 
-def priced_plan(problem: Problem, answer: Answer, settings: PlanSettings, effort: Effort) -> Plan:
-    """Dispatch and price an answer, with the same cone programs whichever back end chose it."""
-    configurations = answer.schedule.by_interval(problem.horizon)
+def priced_plan(
+    problem: Problem,
+    answer: Answer,
+    families: Sequence[Family],
+    settings: PlanSettings,
+    effort: Effort,
+) -> Plan:
+    """Dispatch and price an answer, with the configuration and surge of each interval."""
+    grid, stages = problem.grid, _stages(problem, answer.schedule)
+    opened = [with_load_switches(each.open_switches, each.loads_off) for each in stages]
+    operations = sum(len(a ^ b) for a, b in pairwise((grid.situation.open_switches, *opened)))
     dispatch = Dispatcher(
-        problem.grid, problem.horizon, configurations, answer.route, settings.repair, effort=effort
-    ).run(problem.schedule_switching_usd(answer.schedule))
+        grid, problem.horizon, families, answer.route, settings.repair, effort=effort
+    ).run(operations * grid.case.costs.switch_operation)
+    unserved_usd = dispatch.cost_usd.unserved + problem.waiting_usd(answer.schedule)
+    cost_usd = replace(dispatch.cost_usd, unserved=unserved_usd)
     inexact = f"The cone relaxation is not exact at {dispatch.inexact_points} operating points."
     return Plan(
-        stages=_stages(problem, answer.schedule),
+        stages=stages,
         routes=_routes(problem, answer.route),
         points=dispatch.points,
-        cost_usd=dispatch.cost_usd,
+        cost_usd=cost_usd,
         # The two come from different solves, and rounding could put an optimum under its bound.
-        lower_bound_usd=min(max(answer.lower_bound_usd, 0.0), dispatch.cost_usd.total),
+        lower_bound_usd=min(max(answer.lower_bound_usd, 0.0), cost_usd.total),
         seconds=effort.seconds,
         solver=settings.solver,
         repair_cost_usd=float(dispatch.tightening_usd),
@@ -37,17 +51,19 @@ def priced_plan(problem: Problem, answer: Answer, settings: PlanSettings, effort
 def _stages(problem: Problem, schedule: Schedule) -> tuple[Stage, ...]:
     """The stages of a schedule. Successive ones with the same configuration become one."""
     grid, edges_s = problem.grid, problem.horizon.edges_s.tolist()
-    stages, before, start = [], grid.situation.open_switches, 0
-    for _, same in groupby(schedule.by_interval(problem.horizon), key=lambda each: each.key):
+    stages, before, start = [], switches_and_loads(grid.situation.open_switches)[0], 0
+    spans = zip(schedule.decisions, problem.horizon.spans(schedule.starts), strict=True)
+    for _, same in groupby((each for each, span in spans for _ in span), key=np.ndarray.tobytes):
         run = list(same)
-        decisions, opened = run[0].lower, grid.open_switches(run[0].lower[grid.closed])
+        decisions = run[0]
+        opened, loads_off = switches_and_loads(grid.open_switches(decisions[grid.closed]))
         forming = frozenset(
             grid.terminals.names[t] for t in np.flatnonzero(decisions[grid.forming])
         )
         opens, closes = tuple(sorted(opened - before)), tuple(sorted(before - opened))
         held = frozenset(grid.links[link].name for link in np.flatnonzero(decisions[grid.holding]))
         span_s = edges_s[start], edges_s[start + len(run)]
-        stages.append(Stage(*span_s, opened, forming, opens, closes, held))
+        stages.append(Stage(*span_s, opened, forming, opens, closes, held, loads_off))
         before, start = opened, start + len(run)
     return tuple(stages)
 

@@ -38,19 +38,32 @@ class Curtailed:
     index: Ints
     curtailment: Affine
     draws: Draws
+    pickup: Affine | None = None
+    """The cold-load surge of each load, in levels, in a case that has any."""
 
 
 def add_loads(
     program: Program, grid: PlanningGrid, topology: Topology, subnet: Subnetwork, levels: Levels
 ) -> Curtailed:
-    """(12a): 0 <= R <= E. A load without active power is served whenever it is energised."""
+    """(12a): 0 <= R <= E. A block load, or one without active power, has R = E."""
     loads = grid.loads
     index, shed, served = _add_curtailment(program, grid, topology, subnet, loads, levels)
-    firm = loads.p[index] == 0
-    dark = 1 - topology.live[grid.block[loads.bus[index[firm]]]]
-    program.at_most(shed[firm], levels.highest[loads.profile[index[firm]]] * dark)
-    draws = Draws(loads.bus[index], loads.p[index] * served, loads.q[index] * served)
-    return Curtailed(index, shed, draws)
+    pickup = add_pickup(program, grid, topology, index, served) if grid.cold_loads else None
+    drawn = served if pickup is None else served + pickup
+    draws = Draws(loads.bus[index], loads.p[index] * drawn, loads.q[index] * drawn)
+    return Curtailed(index, shed, draws, pickup)
+
+
+def add_pickup(
+    program: Program, grid: PlanningGrid, topology: Topology, index: Ints, served: Affine
+) -> Affine:
+    """The cold-load surge: a known share of what is served, or else any share up to the peak."""
+    if topology.family.surge is not None:
+        return topology.family.surge[index] * served
+    most = grid.most_surge[index]
+    pickup = program.variables(int((most > 0).sum()), lower=0)
+    program.at_most(pickup, (most * served)[most > 0])
+    return Affine.of(np.zeros(len(index))).replaced(most > 0, pickup)
 
 
 def add_generators(
@@ -74,9 +87,14 @@ def _add_curtailment(
     """0 <= kept <= level E, with the product as its envelope, which is exact for a binary E."""
     index = np.flatnonzero(subnet.buses[units.bus])
     profile, live = units.profile[index], topology.live[grid.block[units.bus[index]]]
-    curtailment = program.variables(len(index))
-    kept = levels.value[profile] - curtailment
-    program.between(levels.lowest[profile] * (1 - live), curtailment, levels.value[profile])
-    unsure = live.varies & (levels.lowest != levels.highest)[profile]
-    program.at_most(kept[unsure], (levels.highest[profile] * live)[unsure])
+    level, lowest, highest = levels.value[profile], levels.lowest[profile], levels.highest[profile]
+    free = ~units.firm[index] | live.varies
+    curtailment = Affine.of(np.zeros(len(index))).replaced(free, program.variables(int(free.sum())))
+    kept = level - curtailment
+    program.between((lowest * (1 - live))[free], curtailment[free], level[free])
+    unsure = live.varies & (lowest != highest)
+    program.at_most(kept[unsure], (highest * live)[unsure])
+    if (firm := units.firm[index] & live.varies).any():
+        program.at_most(curtailment[firm], (highest * (1 - live))[firm])
+        program.at_most((lowest * live)[firm & unsure], kept[firm & unsure])
     return index, curtailment, kept

@@ -11,6 +11,7 @@ from solvers.problem.horizon import Horizon
 def probability_shifts(horizon: Horizon) -> tuple[Floats, Floats]:
     """(15): the bounds on eta. No probability may fall below 0."""
     margin = np.full(len(horizon.outlooks), horizon.probability_margin)
+    margin[horizon.forecast_outlooks :] = 0.0
     return -np.minimum(margin, horizon.probabilities), margin
 
 

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import spsolve
 
 from scenarios.arrays import Floats, Ints
 from solvers.formulation.topology import Topology
+from solvers.modelling.program import Program
 from solvers.network.grid import PlanningGrid
 
 IMBALANCE_PRICE = 10.0
@@ -13,9 +14,16 @@ IMBALANCE_PRICE = 10.0
 OBJECTIVE_SCALE = 10.0
 """What 1 pu of the dearest load weighs in a cone program's objective."""
 
+_WORK_PER_SOLVE = 5.0
+_COLUMNS_PER_BUS = 5.0
 _LEAST_POWER = 0.01
 _STIFF, _LEAK = 1e3, 1e-9
 """Admittances to earth: at a source, and at any bus, so that an island without one solves too."""
+
+
+def solve_work(program: Program) -> float:
+    """The work of solving a snapshot's program, in the unit of `Effort`."""
+    return _WORK_PER_SOLVE + program.width / _COLUMNS_PER_BUS
 
 
 def cone_scales(grid: PlanningGrid, topology: Topology, branch: Ints) -> Floats:

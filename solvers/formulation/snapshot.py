@@ -73,9 +73,20 @@ def unserved_usd_per_h(grid: PlanningGrid, loads: Curtailed) -> Affine:
     return (grid.shedding_usd_per_h[loads.index] * loads.curtailment).sum()
 
 
+def spilt_usd_per_h(grid: PlanningGrid, snapshot: Snapshot) -> Affine:
+    """The worth of the generation that is curtailed.
+
+    It is no part of the cost. A dispatch for operators counts it, so as to curtail for limits only.
+    """
+    generators = snapshot.generators
+    return (
+        grid.loss_usd_per_h * (grid.generators.p[generators.index] * generators.curtailment).sum()
+    )
+
+
 def dark_usd_per_h(grid: PlanningGrid, may_live: Bools) -> Floats:
     """(9b) for the loads that cannot be energised, as a price on each profile's level."""
-    dark = ~may_live[grid.block[grid.loads.bus]]
+    dark = ~may_live[grid.load_block]
     usd_per_h = dark * grid.shedding_usd_per_h
     return np.bincount(grid.loads.profile, usd_per_h, len(grid.profiles)).astype(float)
 

@@ -61,8 +61,8 @@ def add_topology_in_force(
 
 def add_switching(
     program: Program, problem: Problem, stages: list[Topology], begun: list[Affine]
-) -> Affine:
-    """(8b), (9e): each change waits for its switch's operating time. Returns the switching cost.
+) -> list[Affine]:
+    """(8b): each change waits for its switch's operating time. Returns each stage's changes.
 
     The time runs from the switch's own last change, since orders are carried out side by side.
     """
@@ -76,7 +76,7 @@ def add_switching(
     for first, second in combinations(range(len(stages)), 2):
         both = changes[first] + changes[second] - 1
         program.at_most(problem.operating_s * both, starts_s[second] - starts_s[first])
-    return Affine.join([grid.switches.operation_usd * change for change in changes]).sum()
+    return changes
 
 
 def switching_usd(grid: PlanningGrid, closed_before: Bools, closed: Affine) -> Affine:

@@ -25,9 +25,9 @@ class Topology:
     """Whether each switch is both closed and energised."""
 
     @staticmethod
-    def known(grid: PlanningGrid, decisions: Bools) -> "Topology":
-        family = Family.only(decisions)
-        live = spread(grid, family).live
+    def known(grid: PlanningGrid, family: Family) -> "Topology":
+        """The topology of a family that has one configuration."""
+        decisions, live = family.lower, spread(grid, family).live
         conducts = decisions[grid.closed] & live[grid.switches.start]
         return Topology(family, live, Affine.of(decisions), Affine.of(live), Affine.of(conducts))
 
@@ -66,8 +66,10 @@ def _add_conduction(
     switches, sure = grid.switches, surely_live(grid, family)
     shut = family.lower[grid.closed]
     program.equal(live[switches.start[shut]], live[switches.end[shut]])
-    undecided = family.undecided[grid.closed] & may_live[switches.start]
+    undecided = family.undecided[grid.closed] & may_live[switches.start] & may_live[switches.end]
     for near, far in ((switches.start, switches.end), (switches.end, switches.start)):
+        to_fault = family.undecided[grid.closed] & may_live[near] & ~may_live[far]
+        program.at_most(closed[to_fault] + live[near[to_fault]], 1)
         program.at_most(closed[undecided & sure[near]], live[far[undecided & sure[near]]])
     unsure = undecided & ~sure[switches.start] & ~sure[switches.end]
     product = program.variables(int(unsure.sum()), lower=0)
@@ -149,4 +151,5 @@ def add_no_loops(program: Program, grid: PlanningGrid, topology: Topology) -> No
 
 
 def _may_conduct(grid: PlanningGrid, topology: Topology) -> Bools:
-    return np.asarray(topology.family.upper[grid.closed] & topology.may_live[grid.switches.start])
+    both_may_live = topology.may_live[grid.switches.start] & topology.may_live[grid.switches.end]
+    return np.asarray(topology.family.upper[grid.closed] & both_may_live)

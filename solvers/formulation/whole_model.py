@@ -5,6 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.formulation.customers import Levels
+from solvers.formulation.operations import (
+    Return,
+    add_least_pickup,
+    add_waiting,
+    add_waiting_cost,
+    returns,
+)
 from solvers.formulation.robust import add_worst_expectation
 from solvers.formulation.snapshot import add_snapshot, dark_usd_per_h
 from solvers.formulation.stages import add_stage_starts, add_switching, add_topology_in_force
@@ -42,13 +49,18 @@ def write_whole_model(problem: Problem) -> WholeModel:
     for stage in stages:
         add_no_loops(program, grid, stage)
     begun = add_stage_starts(program, problem)
-    switching_usd = add_switching(program, problem, stages, begun)
+    changes = add_switching(program, problem, stages, begun)
+    switching_usd = Affine.join([grid.switches.operation_usd * each for each in changes]).sum()
+    waiting = add_waiting(program, problem, stages) if problem.transitions.is_stepwise else []
+    if waiting:
+        switching_usd += add_waiting_cost(program, problem, waiting, changes)
     in_force = [add_topology_in_force(program, problem, stages, begun, t) for t in intervals]
 
     holding = Affine.join([topology.decisions[grid.holding] for topology in in_force])
     taken = add_routes(program, grid, horizon, problem.legs, holding, integer=True)
+    ways_back = list(returns(problem, in_force, begun, waiting)) if grid.cold_loads else []
     costs_usd = [
-        _add_operation(program, problem, in_force, taken, outlook)
+        _add_operation(program, problem, in_force, ways_back, taken, outlook)
         for outlook in range(len(horizon.outlooks))
     ]
     objective_usd = switching_usd + add_worst_expectation(program, horizon, Affine.join(costs_usd))
@@ -57,7 +69,12 @@ def write_whole_model(problem: Problem) -> WholeModel:
 
 
 def _add_operation(
-    program: Program, problem: Problem, in_force: list[Topology], taken: Affine, outlook: int
+    program: Program,
+    problem: Problem,
+    in_force: list[Topology],
+    ways_back: list[Return],
+    taken: Affine,
+    outlook: int,
 ) -> Affine:
     """Write the operation under one outlook, and return its cost, (9b) to (9d)."""
     grid, horizon, links = problem.grid, problem.horizon, len(problem.grid.links)
@@ -67,6 +84,7 @@ def _add_operation(
         levels, subnet = horizon.levels[outlook, interval], topology.subnetwork(grid)
         supply = stores.supply[interval * links : (interval + 1) * links]
         snapshot = add_snapshot(program, grid, topology, subnet, Levels.exactly(levels), supply)
+        add_least_pickup(program, problem, ways_back, snapshot.loads, levels, interval)
         usd_per_h = snapshot.usd_per_h + dark_usd_per_h(grid, topology.may_live) @ levels
         costs_usd.append(horizon.hours[interval] * usd_per_h)
     return Affine.join(costs_usd).sum()

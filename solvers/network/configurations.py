@@ -28,14 +28,17 @@ class Family:
 
     lower: Bools
     upper: Bools
+    surge: Floats | None = None
+    """Each load's cold-load surge, as a share of its demand. None leaves it open."""
 
     @staticmethod
-    def only(decisions: Bools) -> "Family":
-        return Family(decisions, decisions)
+    def only(decisions: Bools, surge: Floats | None = None) -> "Family":
+        return Family(decisions, decisions, surge)
 
     @cached_property
     def key(self) -> bytes:
-        return np.packbits(np.append(self.lower, self.upper)).tobytes()
+        bounds = np.packbits(np.append(self.lower, self.upper)).tobytes()
+        return bounds if self.surge is None else bounds + self.surge.tobytes()
 
     @cached_property
     def undecided(self) -> Bools:
@@ -44,7 +47,7 @@ class Family:
     def fixed(self, decisions: int | Ints, value: bool | Bools) -> "Family":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[decisions] = upper[decisions] = value
-        return Family(lower, upper)
+        return Family(lower, upper, self.surge)
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ def spread(grid: PlanningGrid, family: Family, preference: Floats | None = None)
     rank[family.lower & ways.from_store] = _FIRST_RANK_FROM_STORE
     ranks, joins = rank.tolist(), ways.joins.tolist()
     steps: defaultdict[int, list[tuple[float, int, int]]] = defaultdict(list)
-    for decision, start, end in ways.edges(family.upper):
+    for decision, start, end in ways.edges(family.upper & ~_feeds_fault(grid, family)):
         steps[start].append((ranks[decision], decision, end))
         if joins[decision]:
             steps[end].append((ranks[decision], decision, start))
@@ -87,6 +90,20 @@ def spread(grid: PlanningGrid, family: Family, preference: Floats | None = None)
     for _, decision, node in spread_supply(sources, steps.__getitem__):
         feed[node] = decision
     return SupplyForest(feed[: grid.block_count], feed[ways.links])
+
+
+def joined_to_fault(grid: PlanningGrid, family: Family) -> Bools:
+    """Marks the blocks that the fixed switches join to a fault, and that must stay dark."""
+    return grid.block_graph.islands(family.lower[grid.closed], grid.faulted.tolist()).fed()
+
+
+def _feeds_fault(grid: PlanningGrid, family: Family) -> Bools:
+    """Marks the decisions by which supply would reach a fault."""
+    ways = grid.decisions
+    if not len(grid.faulted):
+        return np.zeros(len(ways), dtype=bool)
+    barred = np.pad(joined_to_fault(grid, family), (0, len(grid.links)))
+    return np.asarray(barred[ways.end] | (ways.joins & barred[ways.start]))
 
 
 def grow(grid: PlanningGrid, family: Family, preference: Floats, closed_before: Bools) -> Bools:
@@ -138,7 +155,12 @@ def narrow(grid: PlanningGrid, family: Family) -> Family | None:
     island, closes_loop = islands.labels(), np.zeros(len(ways), dtype=bool)
     closes_loop[ways.joins] = island[ways.start[ways.joins]] == island[ways.end[ways.joins]]
     closes_loop[ways.forms] = island[ways.end[ways.forms]] == FED
-    upper = family.lower | (family.upper & ~closes_loop & ~unsupplied)
+    is_fed = np.pad(island == FED, (0, len(grid.links)))
+    energises = ways.forms | (ways.joins & (is_fed[ways.start] | is_fed[ways.end]))
+    feeds_fault = energises & _feeds_fault(grid, family)
+    if (family.lower & feeds_fault).any():
+        return None
+    upper = family.lower | (family.upper & ~closes_loop & ~unsupplied & ~feeds_fault)
     may_form = np.isin(np.arange(len(grid.links)), terminals.link[upper[grid.forming]])
     upper[grid.holding] &= may_form | family.lower[grid.holding]
     return Family(family.lower, upper)

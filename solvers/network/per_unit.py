@@ -12,7 +12,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.case import Case
-from scenarios.model.network import Network
+from scenarios.model.network import Generator, Load, Network
 from solvers.network.situation import StoreState
 
 
@@ -46,6 +46,12 @@ class Injectors:
     q: Floats
     profile: Ints
     """A place in a vector of profile levels."""
+    firm: Bools
+    """Whether each keeps its whole power for as long as its bus is live."""
+
+    @property
+    def power(self) -> Complexes:
+        return np.asarray(self.p + 1j * self.q)
 
 
 @dataclass(frozen=True)
@@ -71,8 +77,8 @@ def profile_names(network: Network) -> tuple[str | None, ...]:
     return (*sorted(name for name in used if name is not None), None)
 
 
-def buses(case: Case, base: float) -> Buses:
-    network, count = case.network, len(case.network.buses)
+def buses(case: Case, network: Network, base: float) -> Buses:
+    count = len(network.buses)
     is_substation = np.zeros(count, dtype=bool)
     min_v2, max_v2 = (np.full(count, limit**2) for limit in network.voltage_limits_pu)
     for source in case.sources:
@@ -86,8 +92,8 @@ def buses(case: Case, base: float) -> Buses:
     return Buses(is_substation, min_v2, max_v2, shunt)
 
 
-def branches(case: Case, base: float) -> Branches:
-    network, items = case.network, case.network.branches
+def branches(case: Case, network: Network, base: float) -> Branches:
+    items = network.branches
     end = indices(network, (each.to_bus for each in items))
     vn_kv = np.array([bus.vn_kv for bus in network.buses])[end]
     base_ohm, base_a = 1000 * vn_kv**2 / base, base / (math.sqrt(3) * vn_kv)
@@ -107,13 +113,14 @@ def branches(case: Case, base: float) -> Branches:
 def loads(network: Network, base: float) -> Injectors:
     items = network.loads
     powers = [complex(each.p_kw, each.q_kvar) / base for each in items]
-    return _injectors(network, [(each.bus, each.profile) for each in items], powers)
+    firm = [each.shedding != "partial" or each.p_kw == 0 for each in items]
+    return _injectors(network, items, powers, firm)
 
 
 def generators(network: Network, base: float) -> Injectors:
     items = network.generators
     powers = [each.rating_kw * complex(1, each.kvar_per_kw) / base for each in items]
-    return _injectors(network, [(each.bus, each.profile) for each in items], powers)
+    return _injectors(network, items, powers, [False] * len(items))
 
 
 def stores(states: Sequence[StoreState], base: float) -> Stores:
@@ -132,12 +139,13 @@ def indices(network: Network, bus_names: Iterable[str]) -> Ints:
 
 
 def _injectors(
-    network: Network, places: list[tuple[str, str | None]], powers: list[complex]
+    network: Network, items: Sequence[Load | Generator], powers: list[complex], firm: list[bool]
 ) -> Injectors:
     order = {name: place for place, name in enumerate(profile_names(network))}
     power = np.array(powers, dtype=complex)
-    profile = np.array([order[name] for _, name in places], dtype=np.intp)
-    return Injectors(indices(network, (bus for bus, _ in places)), power.real, power.imag, profile)
+    profile = np.array([order[each.profile] for each in items], dtype=np.intp)
+    bus = indices(network, (each.bus for each in items))
+    return Injectors(bus, power.real, power.imag, profile, np.array(firm, dtype=bool))
 
 
 def _largest_current_kva(case: Case) -> float:
@@ -145,6 +153,7 @@ def _largest_current_kva(case: Case) -> float:
     network = case.network
     curves = [curve for each in case.forecast.outlooks for curve in each.profiles.values.values()]
     peak = max([1.0, *(float(curve.max()) for curve in curves)])
+    peak *= max((each.cold_load.peak for each in network.loads if each.cold_load), default=1.0)
     total_kva = (
         peak * sum(math.hypot(each.p_kw, each.q_kvar) for each in network.loads)
         + peak

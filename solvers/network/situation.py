@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from scenarios.model.case import Case
+from scenarios.model.cold_load import Interruption
 from scenarios.model.damage import Damage
 from scenarios.model.devices import Store
 from solvers.network.travel import DriveTimes
@@ -39,6 +40,7 @@ class Situation:
     time_s: float
     damage: Damage
     open_switches: frozenset[str]
+    """With the switches of the `whole` loads that are off, as `virtual_switches` names them."""
     stores: tuple[StoreState, ...]
     """The stores that work."""
     drive_times: DriveTimes
@@ -50,6 +52,10 @@ class Situation:
     """The SOP of each dock that a broken truck holds."""
     repaired_branches: frozenset[str] = frozenset()
     """Repaired branches without a switch. They stay in `damage` while they would form a loop."""
+    forming: frozenset[tuple[str, str]] = frozenset()
+    """The terminals that form an island now."""
+    interruptions: dict[str, Interruption] = field(default_factory=dict)
+    """The present or latest interruption of each load that has had one."""
 
     @property
     def equipment(self) -> tuple[object, ...]:
@@ -72,4 +78,8 @@ class Situation:
             )
             for store, node in zip(case.stores, starts, strict=True)
         )
-        return Situation(0.0, case.damage, case.open_at_outset, stores, drive_times)
+        cut_off = (load.name for load in case.network.loads if load.bus in case.outage_area)
+        interruptions = dict.fromkeys(cut_off, Interruption(0.0))
+        return Situation(
+            0.0, case.damage, case.open_at_outset, stores, drive_times, interruptions=interruptions
+        )

@@ -1,13 +1,14 @@
 """Parts of the network whose power flows do not depend on each other."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from scenarios.arrays import Bools
-from solvers.network.configurations import Family
+from scenarios.arrays import Bools, Ints
+from scenarios.graph.islands import Islands
+from scenarios.graph.trees import Trees
+from solvers.network.configurations import Family, spread
 from solvers.network.grid import PlanningGrid
 
 
@@ -28,31 +29,10 @@ class Subnetwork:
         may_close[grid.switches.branch] = family.upper[grid.closed]
         return Subnetwork(
             buses=may_live & ~grid.buses.is_substation,
-            branches=may_close & may_live[grid.branches.start],
+            branches=may_close & may_live[grid.branches.start] & may_live[grid.branches.end],
             links=np.ones(len(grid.links), dtype=bool),
             terminals=may_live[grid.terminals.bus],
         )
-
-    def split(self, grid: PlanningGrid) -> list["Subnetwork"]:
-        """The independent parts: each feeder by itself, unless an SOP joins it to others."""
-        lines, terminals, bus_count = grid.branches, grid.terminals, len(self.buses)
-        inner = self.branches & self.buses[lines.start] & self.buses[lines.end]
-        joined = self.terminals & self.buses[terminals.bus]
-        start = np.append(lines.start[inner], terminals.bus[joined])
-        end = np.append(lines.end[inner], bus_count + terminals.link[joined])
-        members = np.append(self.buses, self.links)
-        # This runs over all buses for every configuration, where SciPy is faster than `Islands`.
-        edges = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(members),) * 2)
-        labels = connected_components(edges, directed=False)[1]
-        return [
-            self._part(grid, members & (labels == label)) for label in np.unique(labels[members])
-        ]
-
-    def _part(self, grid: PlanningGrid, members: Bools) -> "Subnetwork":
-        buses, links = np.split(members, [len(self.buses)])
-        touched = buses[grid.branches.start] | buses[grid.branches.end]
-        terminals = self.terminals & links[grid.terminals.link]
-        return Subnetwork(buses, self.branches & touched, links, terminals)
 
     def __or__(self, other: "Subnetwork") -> "Subnetwork":
         return Subnetwork(
@@ -61,3 +41,108 @@ class Subnetwork:
             self.links | other.links,
             self.terminals | other.terminals,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A feeder by itself, or the feeders and formed islands that DC links join, as blocks.
+
+    Configurations that agree on a part give it the same key.
+    """
+
+    key: bytes
+    blocks: Ints
+    """Tree after tree, each depth first."""
+    switches: Ints
+    """The switch above each block, or -1 at the head of a tree that has none."""
+    links: tuple[int, ...] = ()
+    terminals: tuple[int, ...] = ()
+    is_formed: bool = False
+    """Whether any of its trees has a source other than a substation."""
+
+    @property
+    def is_plain_feeder(self) -> bool:
+        """Whether it hangs from a substation and has no DC link, so that a sweep solves it."""
+        return not self.links and not self.is_formed
+
+    def subnetwork(self, grid: PlanningGrid) -> Subnetwork:
+        buses = _marked(self.blocks, grid.block_count)[grid.block]
+        branches = grid.always_closed & (buses[grid.branches.start] | buses[grid.branches.end])
+        branches[grid.switches.branch[self.switches[self.switches >= 0]]] = True
+        links = _marked(self.links, len(grid.links))
+        return Subnetwork(buses, branches, links, _marked(self.terminals, len(grid.terminals)))
+
+
+class BlockForest:
+    """The trees of live blocks in one configuration, and its independent parts."""
+
+    def __init__(self, grid: PlanningGrid, decisions: Bools) -> None:
+        self._grid, self.decisions, ways = grid, decisions, grid.decisions
+        forming = np.flatnonzero(decisions & ways.forms)
+        if len(forming):
+            forming = forming[np.isin(forming, spread(grid, Family.only(decisions)).feed)]
+        self.source = dict(zip(ways.end[forming].tolist(), forming.tolist(), strict=True))
+        """The decision that forms each island, by the block that it feeds."""
+        roots = [*np.flatnonzero(grid.has_substation).tolist(), *self.source]
+        self.trees = Trees(grid.block_graph, decisions[grid.closed], roots)
+        self.live: Bools = self.trees.place < self.trees.size
+
+    def path(self, block: int) -> list[int]:
+        """The decisions through which a live block is supplied, back to its voltage source."""
+        trees = self.trees
+        root = int(trees.node[trees.root[trees.place[block]]])
+        switches = self._grid.closed[trees.path(block)].tolist()
+        return [*switches, self.source[root]] if root in self.source else switches
+
+    def parents(self, part: Part) -> Ints:
+        """The position in the part of the block above each of its blocks, or -1 at a head."""
+        places, own = self.trees.place[part.blocks], np.full(self.trees.size, -1)
+        own[places] = np.arange(len(places))
+        return np.where(self.trees.is_root[places], -1, own[self.trees.parent[places]])
+
+    def feeds(self, part: Part) -> Ints:
+        """The decision that feeds each of a part's blocks, or -1 where a substation does."""
+        feeds = np.append(self._grid.closed, -1)[part.switches]
+        for block, decision in self.source.items():
+            feeds[part.blocks == block] = decision
+        return feeds
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Every feeder, formed island and DC link is in exactly one."""
+        grid, trees = self._grid, self.trees
+        is_busbar = grid.is_busbar[trees.node]
+        is_head = (trees.is_root | is_busbar[trees.parent]) & ~is_busbar
+        heads = np.flatnonzero(is_head).tolist()
+        tree_of = np.where(is_busbar, -1, is_head.cumsum() - 1)
+        working = np.flatnonzero(self.live[grid.terminals.block])
+        link_of = grid.terminals.link[working].tolist()
+        hosts = tree_of[trees.place[grid.terminals.block[working]]].tolist()
+        joins = [(x, len(heads) + link) for x, link in zip(hosts, link_of, strict=True) if x >= 0]
+        labels = Islands(len(heads) + len(grid.links), joins).labels().tolist()
+
+        members: dict[int, tuple[list[int], list[int]]] = {label: ([], []) for label in labels}
+        for head, label in zip(heads, labels, strict=False):
+            members[label][0].append(head)
+        for link, label in enumerate(labels[len(heads) :]):
+            members[label][1].append(link)
+        terminals = list(zip(working.tolist(), link_of, strict=True))
+        return [
+            self._part(own, tuple(links), tuple(at for at, link in terminals if link in links))
+            for own, links in members.values()
+        ]
+
+    def _part(self, heads: list[int], links: tuple[int, ...], terminals: tuple[int, ...]) -> Part:
+        trees = self.trees
+        spans = [trees.below(head) for head in heads] or [slice(0)]
+        blocks = np.concatenate([trees.node[span] for span in spans])
+        switches = np.concatenate([trees.edge[span] for span in spans])
+        sources = [self.source.get(int(trees.node[head])) for head in heads]
+        key = blocks.tobytes() + switches.tobytes() + repr((links, terminals, sources)).encode()
+        return Part(key, blocks, switches, links, terminals, any(x is not None for x in sources))
+
+
+def _marked(chosen: Ints | tuple[int, ...], count: int) -> Bools:
+    mask = np.zeros(count, dtype=bool)
+    mask[np.asarray(chosen, dtype=np.intp)] = True
+    return mask

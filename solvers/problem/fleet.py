@@ -119,6 +119,14 @@ class Legs:
         there = (self.origin == place[self.store]) & (self.departs >= since[self.store])
         return self[first | (there & ~self.moves)]
 
+    def stays_in(self, interval: int) -> "Legs":
+        """The legs that are docked in an interval, as a route for that interval alone."""
+        stays = self[self.docked & (self.departs == interval)]
+        first = np.zeros(len(stays), dtype=np.intp)
+        return Legs(
+            stays.store, stays.target, stays.target, first, first + 1, stays.docked, 0.0 * first
+        )
+
     def presence(self, intervals: int, links: int) -> Bools:
         """Whether any of these legs is docked, by interval and link."""
         present = np.zeros((intervals, links), dtype=bool)

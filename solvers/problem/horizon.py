@@ -25,6 +25,8 @@ class Horizon:
     """By outlook, interval and profile."""
     discount_per_h: float = 0.0
     """How fast the weight of a cost falls with the time until it arises."""
+    has_peak: bool = False
+    """Whether the last outlook is only a peak that block loads must hold at, and costs nothing."""
 
     @staticmethod
     def of(forecast: Forecast, profiles: tuple[str | None, ...], edges_s: Floats) -> "Horizon":
@@ -44,6 +46,11 @@ class Horizon:
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1
+
+    @property
+    def forecast_outlooks(self) -> int:
+        """How many of the outlooks are the forecast's own."""
+        return len(self.outlooks) - self.has_peak
 
     @cached_property
     def hours(self) -> Floats:

@@ -10,8 +10,10 @@ from scenarios.arrays import Bools, Floats
 from scenarios.model.case import Case
 from scenarios.model.network import Switch
 from scenarios.model.profiles import Forecast
-from solvers.network.configurations import Family, with_needed_stores
-from solvers.network.grid import PlanningGrid
+from solvers.network.configurations import Family, spread, with_needed_stores
+from solvers.network.grid import PlanningGrid, step_s
+from solvers.network.virtual_switches import with_load_switches
+from solvers.plan import Stage
 from solvers.problem.fleet import Legs, drive_times_s
 from solvers.problem.horizon import (
     TIME_TOLERANCE_S,
@@ -20,6 +22,9 @@ from solvers.problem.horizon import (
     with_breaks_s,
     with_edges_s,
 )
+from solvers.problem.peaks import with_peak
+from solvers.problem.pickup import Pickups
+from solvers.problem.transitions import Transitions
 
 NO_PLAN = (
     "no configuration keeps the voltages and currents within their limits, even with load shed: "
@@ -27,6 +32,8 @@ NO_PLAN = (
 )
 
 _MOST_AUTOMATIC_STAGES = 3
+_STAGES_FOR_BLOCK_LOADS, _STAGES_FOR_COLD_BLOCKS = 4, 6
+"""Blocks follow a changing load only by switching, and a surge has them picked up in turn."""
 _MOST_BREAKS = 4
 
 
@@ -50,11 +57,6 @@ class Schedule:
     @property
     def key(self) -> tuple[object, ...]:
         return (self.starts, *(each.tobytes() for each in self.decisions))
-
-    def by_interval(self, horizon: Horizon) -> list[Family]:
-        families = [Family.only(each) for each in self.decisions]
-        spans = horizon.spans(self.starts)
-        return [family for family, span in zip(families, spans, strict=True) for _ in span]
 
     def with_stage(self, stage: int, decisions: Bools) -> "Schedule":
         return Schedule(
@@ -102,16 +104,25 @@ class Problem:
         self.arrival_starts = sorted(arrivals - {len(horizon), *self.natural_starts})
         """The other intervals in which a truck that is on the road could first be docked."""
         wanted = len(self.natural_starts) + len(self.arrival_starts)
-        automatic = min(max(wanted, 2), _MOST_AUTOMATIC_STAGES)
+        automatic = max(min(max(wanted, 2), _MOST_AUTOMATIC_STAGES), _stages_for_blocks(self))
         self.stages = min(stages or automatic, len(horizon))
         self.latest_starts = (0, *range(len(horizon) - self.stages + 1, len(horizon)))
         self.first_stage_idle = False
         """Whether the first stage must leave everything as it is."""
         self.reachable = self.legs.presence(len(horizon), len(grid.links))
+        self.transitions = Transitions(grid, horizon)
+        self.pickups = Pickups.so_far(grid, horizon.edges_s)
+        self.lag_s = _first_lag_s(grid)
+        """How long after its stage's start a block is taken to return, for its cold load."""
 
     @staticmethod
-    def to_the_end(grid: PlanningGrid, forecast: Forecast, stages: int | None = None) -> "Problem":
-        """The rest of the outage, split where slow switches and trucks become available."""
+    def to_the_end(
+        grid: PlanningGrid, forecast: Forecast, stages: int | None = None, headroom: float = 0.0
+    ) -> "Problem":
+        """The rest of the outage, split where slow switches and trucks become available.
+
+        `headroom` is as for `with_peak`.
+        """
         case, start_s, lead_s = grid.case, grid.situation.time_s, _switching_times_s(grid)[0]
         switches_s = np.unique(start_s + lead_s[lead_s > 0])[-_MOST_BREAKS:]
         span_s = start_s, case.duration_s
@@ -122,7 +133,42 @@ class Problem:
         edges_s = with_breaks_s(span_s, under_way_s, shortest_s(case))
         edges_s = with_breaks_s(edges_s, [*switches_s, *_first_arrivals_s(grid)], shortest_s(case))
         edges_s = with_edges_s(edges_s, control_edges_s(case, *span_s), shortest_s(case))
-        return Problem(grid, Horizon.of(forecast, grid.profiles, edges_s), stages)
+        horizon = Horizon.of(forecast, grid.profiles, edges_s)
+        return Problem(grid, with_peak(grid, horizon, forecast, headroom), stages)
+
+    def families(self, schedule: Schedule, lags_s: Sequence[Floats] | None = None) -> list[Family]:
+        """Each interval's configuration, with the surge of its loads.
+
+        `lags_s` gives the true lag by stage and load, which counts where it is the longer.
+        """
+        grid, pickups, before = self.grid, self.pickups, self.grid.present
+        families: list[Family] = []
+        for stage, span in enumerate(self.horizon.spans(schedule.starts)):
+            decisions = schedule.decisions[stage]
+            if not grid.cold_loads:
+                families += [Family.only(decisions)] * len(span)
+                continue
+            live = spread(grid, Family.only(decisions)).live
+            lag_s = self.lag_s if lags_s is None else np.maximum(lags_s[stage], self.lag_s)
+            waiting = self.transitions.waiting(before, decisions)
+            pickups, before = pickups.after(span.start, live, waiting, lag_s), decisions
+            surges = pickups.surge[span] * live[grid.load_block]
+            families += [Family.only(decisions, surge) for surge in surges]
+        return families
+
+    def planned(self, stages: Sequence[Stage]) -> list[Bools]:
+        """Each interval's closed switches and forming terminals, under stages at their real times.
+
+        Until the first stage takes effect, its terminals supply what they can as the switches stand.
+        """
+        grid, opened = self.grid, [with_load_switches(x.open_switches, x.loads_off) for x in stages]
+        states = zip((grid.situation.open_switches, *opened), (stages[0], *stages), strict=True)
+        decisions = np.zeros((len(stages) + 1, len(grid.decisions)), dtype=bool)
+        for row, (open_switches, stage) in zip(decisions, states, strict=True):
+            row[grid.closed] = grid.closed_switches(open_switches)
+            row[grid.forming] = [name in stage.forming for name in grid.terminals.names]
+        starts_s = np.array([stage.start_s for stage in stages]) - TIME_TOLERANCE_S
+        return list(decisions[np.searchsorted(starts_s, self.horizon.edges_s[:-1])])
 
     def options(self, start: int) -> Family:
         """The configurations that can be in force when an interval starts."""
@@ -178,7 +224,32 @@ class Problem:
         return float(total)
 
     def schedule_switching_usd(self, schedule: Schedule) -> float:
-        return self.switching_usd([Family.only(each) for each in schedule.decisions])
+        """The cost of the operations, and of the load that waits for them."""
+        operations_usd = self.switching_usd([Family.only(each) for each in schedule.decisions])
+        return operations_usd + self.waiting_usd(schedule)
+
+    def waiting_usd(self, schedule: Schedule) -> float:
+        pairs = pairwise((self.grid.present, *schedule.decisions))
+        return sum(self.transitions.waiting_usd(*pair) for pair in pairs)
+
+
+def _stages_for_blocks(problem: Problem) -> int:
+    case, levels = problem.grid.case, problem.horizon.levels
+    if not case.has_block_loads:
+        return 0
+    if case.has_cold_loads:
+        return _STAGES_FOR_COLD_BLOCKS
+    return _STAGES_FOR_BLOCK_LOADS if np.ptp(levels, axis=1).max() > 1e-9 else 0
+
+
+def _first_lag_s(grid: PlanningGrid) -> float:
+    """One operation that counts as instant, or as many in turn as a restoration takes at least."""
+    case, steps_s = grid.case, (step_s(each) for each in grid.network.switches)
+    longest_s = max((each for each in steps_s if each <= instant_s(case)), default=0.0)
+    if case.switching == "together":
+        times_s = (each.operating_s for each in grid.network.switches)
+        return max((each for each in times_s if each <= instant_s(case)), default=0.0)
+    return longest_s * (4 if len(grid.faulted) else 2)
 
 
 def _first_arrivals_s(grid: PlanningGrid) -> list[float]:

@@ -1,0 +1,158 @@
+"""The best use of a skeleton: a configuration that reaches every block it can, and may overload."""
+
+from collections import Counter, OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from solvers.backends.effort import Effort
+from solvers.network.configurations import with_needed_stores
+from solvers.network.grid import PlanningGrid
+from solvers.network.subnetworks import BlockForest, Part
+from solvers.staging.stage import StageTask
+from solvers.staging.subtrees import Burden, Subtrees
+from solvers.staging.trials import Duty, PartTrials, Verdict
+
+_KEPT_PARTS = 400
+_MOST_ROUNDS = 40
+_CLOSE_ENOUGH = 0.005
+_SHARE_THAT_WAITS = 0.1
+"""A guess at how much of a part's moved load waits for one more opening. It only settles ties."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A configuration for a stage, with its cost from switching to unserved load."""
+
+    skeleton: Bools
+    decisions: Bools
+    usd: float
+    supplied: Floats
+    """The energy that stores give each DC link."""
+    is_short: bool
+    """Whether load that the skeleton reaches goes unserved."""
+    is_affected: Bools
+    """Marks the blocks of every part that is short, switched or formed."""
+
+
+class Trials:
+    """Counts the work of a search, and keeps the power flows of the parts that it last tried."""
+
+    def __init__(self, grid: PlanningGrid, effort: Effort) -> None:
+        self.effort, self._grid = effort, grid
+        self._kept: OrderedDict[bytes, PartTrials] = OrderedDict()
+
+    def of(self, decisions: Bools, part: Part) -> PartTrials:
+        if part.key not in self._kept:
+            self._kept[part.key] = PartTrials(self._grid, decisions, part)
+            self.effort.work += 8 + self._grid.block_size[part.blocks].sum() / 50
+            if len(self._kept) > _KEPT_PARTS:
+                self._kept.popitem(last=False)
+        self._kept.move_to_end(part.key)
+        return self._kept[part.key]
+
+
+class Appraiser:
+    """Chooses which blocks of each skeleton stay dark. Parts that two skeletons share are solved once."""
+
+    def __init__(
+        self, task: StageTask, trials: Trials, *, every_peak: bool = False, may_drop: bool = True
+    ) -> None:
+        self.task, self._trials, self._grid = task, trials, task.problem.grid
+        self._duties = task.duties(every_peak=every_peak)
+        self._droppable = np.append(task.options.undecided & may_drop, False)
+        self._outcomes: dict[bytes, tuple[Bools, Verdict]] = {}
+        trials.effort.work += 15
+
+    def choose(self, forest: BlockForest) -> Choice:
+        grid, task, trees, before = self._grid, self.task, forest.trees, self.task.history.decisions
+        self._trials.effort.work += 6 + grid.block_count / 60
+        is_new = np.append(~before[grid.closed], False)[trees.edge]
+        moved, live = np.zeros(grid.block_count, dtype=bool), forest.live.copy()
+        moved[trees.node] = trees.sum_along(is_new.astype(float)) > 0.5
+        usd, supplied, is_short = 0.0, np.zeros(len(grid.links)), False
+        is_affected = np.zeros(grid.block_count, dtype=bool)
+        for part in forest.parts:
+            if part.key not in self._outcomes:
+                self._outcomes[part.key] = self._outcome(forest, part, moved)
+            live[part.blocks], verdict = kept, _ = self._outcomes[part.key]
+            usd, supplied = usd + verdict.usd, supplied + verdict.supplied
+            lacks = (
+                verdict.is_trimmed
+                or np.isinf(verdict.usd)
+                or task.dark_usd[part.blocks] @ ~kept > 0
+            )
+            is_affected[part.blocks] = lacks or part.is_formed or moved[part.blocks].any()
+            is_short |= bool(lacks)
+
+        decisions = self._realised(forest.decisions, live)
+        changed, transitions = (decisions != before)[grid.closed], task.problem.transitions
+        usd += task.dark_usd @ ~live + grid.switches.operation_usd @ changed
+        usd += (transitions.wait_h @ changed) * (transitions.block_usd_per_h @ (moved & live))
+        return Choice(forest.decisions, decisions, float(usd), supplied, is_short, is_affected)
+
+    def _realised(self, skeleton: Bools, live: Bools) -> Bools:
+        """The skeleton without its dark blocks, among which the switches stay as they are."""
+        grid, ways, decisions = self._grid, self._grid.decisions, skeleton.copy()
+        start, end = live[grid.switches.start], live[grid.switches.end]
+        as_before = self.task.history.decisions[grid.closed] & self.task.options.upper[grid.closed]
+        decisions[grid.closed] = np.where(
+            start | end, skeleton[grid.closed] & start & end, as_before
+        )
+        decisions[ways.forms] &= live[ways.end[ways.forms]]
+        if not (skeleton & ways.forms).any():
+            return decisions
+        return with_needed_stores(grid, decisions, self.task.options.upper[grid.holding])
+
+    def _outcome(self, forest: BlockForest, part: Part, moved: Bools) -> tuple[Bools, Verdict]:
+        """Alternate between choosing blocks under what is known, and trying that choice."""
+        kept, waited = self._duties
+        waits = moved[self._grid.load_block] & self.task.problem.transitions.is_stepwise
+        duty = Duty(kept.levels, np.where(waits, waited.surge, kept.surge), kept.hours, kept.supply)
+        trials, effort = self._trials.of(forest.decisions, part), self._trials.effort
+        parent, feed = forest.parents(part), forest.feeds(part)
+        live_usd = self._live_usd(part, parent, feed, moved[part.blocks])
+        subtrees = Subtrees(parent, self._droppable[feed], live_usd)
+
+        everything = np.ones(len(part.blocks), dtype=bool)
+        best, best_usd, misses = (everything, Verdict(np.inf)), np.inf, Counter[object]()
+        burdens: list[Burden] = []
+        live = everything if part.links else subtrees.best(burdens)
+        tried: set[bytes] = set()
+        while live is not None and live.tobytes() not in tried and len(tried) < _MOST_ROUNDS:
+            tried.add(live.tobytes())
+            verdict = trials.verdict(duty, live, effort, misses)
+            if live_usd @ live + verdict.usd < best_usd:
+                best, best_usd = (live, verdict), live_usd @ live + verdict.usd
+            if not verdict.burdens:
+                break
+            burdens += verdict.burdens
+            live = subtrees.best(burdens)
+            if live is not None and np.isfinite(best_usd):
+                costs = (each.use @ live - each.room for each in burdens if not each.is_limit)
+                gain_usd = best_usd - live_usd @ live - max(costs, default=0.0)
+                if gain_usd <= _CLOSE_ENOUGH * best[1].usd:
+                    break
+        effort.work += subtrees.work
+        return best
+
+    def _live_usd(self, part: Part, parent: Ints, feed: Ints, moved: Bools) -> Floats:
+        """What each block adds to the cost by being live, with the switching that this takes."""
+        grid, transitions = self._grid, self.task.problem.transitions
+        moved_usd_per_h = transitions.block_usd_per_h[part.blocks] * moved
+        wait_h = np.append(transitions.wait_h, 0.0)[part.switches]
+        operation_usd = np.append(grid.switches.operation_usd, 0.0)[part.switches]
+        was_closed = np.append(self.task.history.decisions, False)[feed]
+        opening_usd = was_closed * (
+            operation_usd + _SHARE_THAT_WAITS * wait_h * moved_usd_per_h.sum()
+        )
+        below_usd = np.bincount(parent + 1, opening_usd, len(parent) + 1)[1:]
+        waiting_usd = 2 * wait_h.max(initial=0.0) * moved_usd_per_h
+        switching_usd = ~was_closed * operation_usd + below_usd - opening_usd
+        return np.asarray(switching_usd + waiting_usd - self.task.dark_usd[part.blocks])
+
+
+def holding_usd(appraiser: Appraiser, decisions: Bools) -> float:
+    """The cost of a configuration as it is, for an appraiser that may drop nothing."""
+    return appraiser.choose(BlockForest(appraiser.task.problem.grid, decisions)).usd

@@ -1,0 +1,87 @@
+"""Whether the blocks that a plan keeps live still fit the load, and whether more would."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.arrays import Bools
+from scenarios.model.case import Case
+from scenarios.model.damage import Damage
+from scenarios.model.profiles import Forecast
+from solvers.backends.effort import Effort
+from solvers.network.configurations import adapt
+from solvers.network.grid import PlanningGrid
+from solvers.network.situation import Situation
+from solvers.network.subnetworks import BlockForest
+from solvers.network.sweep import ROUGH, RadialFlow
+from solvers.plan import Stage
+from solvers.problem.horizon import Horizon, control_edges_s
+from solvers.problem.peaks import with_peak
+from solvers.problem.restoration import Problem
+from solvers.staging.appraisal import Appraiser, Trials, holding_usd
+from solvers.staging.skeletons import choose_stage
+from solvers.staging.stage import History, StageTask
+
+_KEEPING_SHARE = 0.7
+"""A block stays live with less headroom than it needs to be picked up, or it would come and go."""
+_INTERVALS_TO_HOLD, _INTERVALS_TO_GAIN = 2, 4
+_LEAST_GAIN = 0.02
+
+
+def usable_headroom(case: Case, forecast: Forecast, wanted: float) -> float:
+    """The wanted headroom, or less where even the grid's normal state would not have it."""
+    if not (case.has_block_loads and wanted):
+        return 0.0
+    normal = replace(
+        Situation.at_outset(case), damage=Damage(), open_switches=case.network.normally_open
+    )
+    grid = PlanningGrid(case, normal)
+    edges_s = np.array([0.0, *control_edges_s(case, 0.0, case.duration_s), case.duration_s])
+    horizon, parts = (
+        Horizon.of(forecast, grid.profiles, edges_s),
+        BlockForest(grid, grid.idle).parts,
+    )
+    feeders = [RadialFlow(grid, part.subnetwork(grid)) for part in parts if part.is_plain_feeder]
+    for headroom in (wanted, wanted / 2):
+        levels = with_peak(grid, horizon, forecast, headroom).levels[-1]
+        if not any(x.solve(x.levels(levels), ROUGH).is_hopeless.any() for x in feeders):
+            return headroom
+    return 0.0
+
+
+def reason_to_revise(
+    grid: PlanningGrid, stages: Sequence[Stage], forecast: Forecast, headroom: float
+) -> str | None:
+    """Say why the stages, at their real times, no longer suit the forecast, if they do not."""
+    trials = Trials(grid, Effort())
+    problem = Problem.to_the_end(grid, forecast, headroom=_KEEPING_SHARE * headroom)
+    route, history = problem.legs.staying_put(), History.at_start(problem)
+    planned = problem.planned(stages)
+    for interval, wanted in enumerate(planned[:_INTERVALS_TO_HOLD]):
+        task = StageTask(problem, history, range(interval, interval + 1), route, False)
+        decisions = _possible(task, wanted)
+        if np.isinf(
+            holding_usd(Appraiser(task, trials, every_peak=True, may_drop=False), decisions)
+        ):
+            return "the load has outgrown the plan"
+        history = task.after(decisions, np.zeros(len(grid.links)))
+
+    unchanged = np.cumprod([(each == planned[0]).all() for each in planned[:_INTERVALS_TO_GAIN]])
+    if unchanged.sum() < min(_INTERVALS_TO_HOLD, len(planned)):
+        return None
+    problem = Problem.to_the_end(grid, forecast, headroom=headroom)
+    task = StageTask(problem, History.at_start(problem), range(unchanged.sum()), route)
+    decisions = _possible(task, planned[0])
+    as_planned_usd = holding_usd(Appraiser(task, trials, may_drop=False), decisions)
+    if np.isinf(as_planned_usd) or not task.dark_usd @ ~BlockForest(grid, decisions).live:
+        return None
+    gains = (
+        choose_stage(task, trials, decisions, work=1500).usd < (1 - _LEAST_GAIN) * as_planned_usd
+    )
+    return "there is room for more load" if gains else None
+
+
+def _possible(task: StageTask, wanted: Bools) -> Bools:
+    grid = task.problem.grid
+    return adapt(grid, wanted, task.options.upper[grid.holding])

@@ -1,0 +1,187 @@
+"""Whole schedules, chosen stage by stage and then split wherever more blocks fit for a time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Bools
+from solvers.backends.effort import Effort
+from solvers.backends.errors import LimitReachedError
+from solvers.network.configurations import Family, spread
+from solvers.problem.fleet import Legs
+from solvers.problem.guesses import first_route, first_starts, with_spare_stages
+from solvers.problem.restoration import Problem, Schedule
+from solvers.staging.appraisal import Choice, Trials
+from solvers.staging.skeletons import choose_stage
+from solvers.staging.stage import History, StageTask
+
+STAGE_WORK = 20_000.0
+"""The work of searching one stage. Splitting stages gets twice as much in all."""
+
+_MOST_SPLITS_TRIED = 6
+_MOST_OTHER_ROUTES = 2
+_LEAST_GAIN = 0.002
+_LEAST_RELIEF = 0.005
+
+
+@dataclass(frozen=True)
+class _Stage:
+    task: StageTask
+    choice: Choice
+
+
+def staged_schedules(
+    problem: Problem, effort: Effort, guides: Sequence[Bools] = (), work: float = STAGE_WORK
+) -> list[Schedule]:
+    """Good schedules for a few guesses at what the stores do, the cheapest first.
+
+    `guides` gives a configuration to start from in each interval, such as that of an earlier plan.
+    """
+    trials, found = Trials(problem.grid, effort), list[list[_Stage]]()
+    with suppress(LimitReachedError):
+        for route, saves_energy in _store_guesses(problem):
+            stager = _Stager(problem, trials, route, saves_energy, work)
+            found.append(stager.first_stages(guides))
+            found[-1] = stager.split(found[-1])
+            if effort.out_of_time or not any(each.choice.is_short for each in found[0]):
+                break
+            work = min(work, STAGE_WORK / 2)
+    schedules = (
+        Schedule(
+            tuple(x.task.span.start for x in stages), tuple(x.choice.decisions for x in stages)
+        )
+        for stages in sorted(found, key=_usd)
+    )
+    return [with_spare_stages(problem, each) for each in schedules] or [problem.idle_schedule()]
+
+
+def _store_guesses(problem: Problem) -> Iterator[tuple[Legs, bool]]:
+    """Routes, each with whether energy is saved for later stages."""
+    grid, legs, route = problem.grid, problem.legs, first_route(problem)
+    yield route, True
+    if len(first_starts(problem)) > 1 and route.docked.any():
+        yield route, False
+    unfed = ~spread(grid, Family.only(grid.idle)).live[grid.terminals.block]
+    elsewhere = np.setdiff1d(grid.terminals.link[unfed], route.target)
+    trips = np.flatnonzero((legs.departs == 0) & legs.moves & np.isin(legs.target, elsewhere))
+    for trip in trips[np.argsort(legs.driving_h[trips], kind="stable")][:_MOST_OTHER_ROUTES]:
+        yield (
+            legs.setting_off(grid, np.append(trip, np.flatnonzero(legs.among(route) & legs.moves))),
+            True,
+        )
+
+
+def _usd(stages: Sequence[_Stage]) -> float:
+    return sum(each.choice.usd for each in stages)
+
+
+@dataclass(frozen=True)
+class _Stager:
+    problem: Problem
+    trials: Trials
+    route: Legs
+    saves_energy: bool
+    work: float
+
+    def first_stages(self, guides: Sequence[Bools]) -> list[_Stage]:
+        """A stage from each time at which more switches or a store become available."""
+        problem, route = self.problem, self.route
+        arrivals = route.arrives[
+            route.moves & ~route.docked & (route.arrives < len(problem.horizon))
+        ]
+        starts = first_starts(problem, sorted(set(arrivals.tolist())))
+        return self._chosen(
+            [], starts, {start: guides[start] for start in starts if guides}, starts
+        )
+
+    def split(self, stages: list[_Stage]) -> list[_Stage]:
+        """Add the stage that gains most, for as long as one is allowed and gains."""
+        effort = self.trials.effort
+        work_limit = effort.work + 2 * self.work
+        with suppress(LimitReachedError):
+            while len(stages) < self.problem.stages:
+                best, best_start = stages, 0
+                for start in self._likely_starts(stages):
+                    if effort.out_of_time or (
+                        effort.work > work_limit and math.isfinite(_usd(best))
+                    ):
+                        break
+                    if _usd(trial := self._split_at(stages, start, searches=False)) < _usd(best):
+                        best, best_start = trial, start
+                if not _usd(best) < (1 - _LEAST_GAIN) * _usd(stages):
+                    break
+                stages = best
+                if effort.work < work_limit:
+                    stages = min(best, self._split_at(best, best_start, searches=True), key=_usd)
+        return stages
+
+    def _split_at(self, stages: list[_Stage], start: int, *, searches: bool) -> list[_Stage]:
+        done = [each for each in stages if each.task.span.stop < start]
+        starts = sorted({start, *(each.task.span.start for each in stages[len(done) :])})
+        guides = {
+            at: next(each.choice.skeleton for each in stages if at in each.task.span)
+            for at in starts
+        }
+        return self._chosen(done, starts, guides, [start] if searches else [], self.work / 5)
+
+    def _chosen(
+        self,
+        done: list[_Stage],
+        starts: Sequence[int],
+        guides: dict[int, Bools],
+        searched: Sequence[int],
+        work: float | None = None,
+    ) -> list[_Stage]:
+        """Choose the stages that follow `done`. Those not `searched` keep their guide's skeleton."""
+        stages = list(done)
+        for span in self.problem.horizon.spans(tuple(starts)):
+            history = History.at_start(self.problem)
+            if stages:
+                last = stages[-1]
+                history = last.task.after(last.choice.decisions, last.choice.supplied)
+            task = StageTask(self.problem, history, span, self.route, self.saves_energy)
+            guide = guides.get(span.start, history.decisions)
+            allowed = (work or self.work) if span.start in searched else 0.0
+            stages.append(_Stage(task, choose_stage(task, self.trials, guide, allowed)))
+        return stages
+
+    def _likely_starts(self, stages: list[_Stage]) -> list[int]:
+        """Intervals that part a short stage into two, of which one has a lower peak."""
+        gains: dict[int, float] = {}
+        for stage in stages:
+            span = stage.task.span
+            if self.problem.grid.case.has_block_loads and stage.choice.is_short and len(span) > 1:
+                load, hours = self._peak_load(stage), self.problem.horizon.hours[span]
+                room_before = 1 - np.maximum.accumulate(load)[:-1] / load.max()
+                room_after = 1 - np.maximum.accumulate(load[::-1])[-2::-1] / load.max()
+                # Stored energy may carry a block for part of a stage.
+                room_before += 2 * _LEAST_RELIEF * (len(stage.task.stays) > 0)
+                before_h = hours.cumsum()[:-1]
+                gain = room_before * before_h + room_after * (hours.sum() - before_h)
+                is_new = (np.diff(room_after, prepend=0.0) > 1e-9) | (
+                    np.diff(room_before, append=0.0) < -1e-9
+                )
+                is_new |= len(stage.task.stays) > 0
+                worthwhile = is_new & (np.maximum(room_before, room_after) > _LEAST_RELIEF)
+                gains |= {span[1 + at]: gain[at] for at in np.flatnonzero(worthwhile).tolist()}
+        # The best guess comes first, and the others are spread out, since a block needs enough room.
+        starts = sorted(gains)
+        spread_out = starts[:: math.ceil(len(starts) / _MOST_SPLITS_TRIED) or 1]
+        return list(
+            dict.fromkeys([*sorted(gains, key=lambda start: -gains[start])[:1], *spread_out])
+        )
+
+    def _peak_load(self, stage: _Stage) -> np.ndarray:
+        """The highest net load of the affected parts in each of a stage's intervals."""
+        grid, task, choice = self.problem.grid, stage.task, stage.choice
+        levels = self.problem.horizon.levels[:, task.span]
+        live = spread(grid, Family.only(choice.decisions)).live
+        surge = task.after(choice.decisions, choice.supplied).pickups.surge[task.span]
+        own = grid.loads.p * choice.is_affected[grid.load_block]
+        load = (levels[..., grid.loads.profile] * (1 + surge * live[grid.load_block])) @ own
+        made = grid.generators.p * (choice.is_affected & live)[grid.block[grid.generators.bus]]
+        net = (load - levels[..., grid.generators.profile] @ made).max(axis=0)
+        return np.asarray(net - net.max() + max(load.max(), 1e-9))
