@@ -63,7 +63,7 @@ class Timetable:
         return [Stage(now_s, end_s, switches, forming, loads_off=loads), *later]
 
     def orders(self, *, call_off: bool = True) -> list[Command]:
-        """Order each switch's next change, and `call_off` operations that the plan does not want."""
+        """Order each switch's next change, and `call_off` operations that are not wanted."""
         orders: list[Command] = []
         for name, reading in self._readings.items():
             at_s = self._next_change_s.get(name)
@@ -80,7 +80,7 @@ class Timetable:
         return min(anew_s, self._readings[name].due_s or math.inf)
 
     def _together(self) -> Iterator[Stage]:
-        """All switches of a stage act at once, so that no step between forms a loop or a blackout."""
+        """All switches of a stage act at once, so that no step between is a loop or a blackout."""
         start_s = now_s = self._observation.time_s
         stages, opened, ready_s = self._plan.stages, self._opened, dict[str, float]()
         begun = [index for index, stage in enumerate(stages) if stage.start_s <= now_s]

@@ -18,7 +18,7 @@ class FeederCosts:
         self.cuts = [np.zeros(1 + len(flow.grid.profiles))]
 
     def swept_usd_per_h(self, levels: Floats, effort: Effort) -> Floats:
-        """The cost at each row of levels: infinite if it cannot hold, NaN if it takes a dispatch."""
+        """The cost at each row of levels: infinite if it cannot hold, NaN if it needs a solve."""
         keys = [row.tobytes() for row in levels.round(9)]
         if new := {key: row for row, key in enumerate(keys) if key not in self._swept}:
             flow = self._flow

@@ -111,7 +111,7 @@ class Incumbent:
         return math.isfinite(cost_usd)
 
     def _dispatched_usd(self, schedule: Schedule, route: Legs) -> float:
-        """The exact cost. No load yields to what a DC link lacks, so a penalty cannot stand for it."""
+        """The exact cost, since block loads do not yield to what a DC link lacks."""
         problem = self.problem
         self.pricer.effort.work += dispatch_work(problem.grid, problem.horizon) / 4
         dispatcher = Dispatcher(

@@ -94,9 +94,9 @@ class Relaxation:
         if not found.feasible:
             # A certificate is a cut at any scale. This one makes the point dearer than a blackout.
             return Price(np.inf, prohibitive_usd_per_h(grid, self._highest) / height * cut)
-        relaxed = (None, None) if self._is_single else self._read(found.values)
+        relaxed, reliance = (None, None) if self._is_single else self._read(found.values)
         is_balanced = self._imbalance.value(found.values).item() < _LEAST_IMBALANCE
-        return Price(unit_usd_per_h * height, unit_usd_per_h * cut, *relaxed, is_balanced)
+        return Price(unit_usd_per_h * height, unit_usd_per_h * cut, relaxed, reliance, is_balanced)
 
     def _read(self, values: Floats) -> tuple[Floats, Floats]:
         """The relaxed decisions, and the reliance on each, which is mostly the power it carries.

@@ -106,6 +106,6 @@ def _with_surges(problem: Problem, planned: Sequence[Bools]) -> list[Family]:
     families = problem.families(Schedule(tuple(range(len(planned))), tuple(held)))
     is_dark = (~spread(grid, family).live[grid.load_block] for family in families)
     return [
-        Family.only(wanted, family.surge + dark * grid.most_surge)
+        Family.only(wanted, np.where(dark, grid.most_surge, np.asarray(family.surge)))
         for wanted, family, dark in zip(planned, families, is_dark, strict=True)
     ]

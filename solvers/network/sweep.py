@@ -86,14 +86,15 @@ class RadialFlow:
         np.add.at(power, self.unit_place, self.unit_power[:, None] * levels)
         energised = np.ones(trees.size, dtype=bool) if energised is None else energised
         nominal, power, admittance = power, power * energised[:, None], admittance * energised
-        voltage, has_shunts = np.full_like(power, self.source_pu), admittance.any()
+        voltage: Complexes = np.full_like(power, self.source_pu)
+        has_shunts = admittance.any()
         for _ in range(_MOST_SWEEPS):
             drawn = (power / voltage).conj()
             current = trees.sum_below(
                 drawn + admittance[:, None] * voltage if has_shunts else drawn
             )
-            before = voltage
-            voltage = self.source_pu - trees.sum_along(self.impedance[:, None] * current)
+            drop = trees.sum_along(self.impedance[:, None] * current)
+            before, voltage = voltage, np.asarray(self.source_pu - drop, dtype=complex)
             standing = voltage.real.min(axis=0) > _COLLAPSED_PU
             rests = np.abs(voltage - before).max(axis=0) < tolerance
             if (rests | ~standing).all():

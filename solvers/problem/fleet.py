@@ -124,7 +124,13 @@ class Legs:
         stays = self[self.docked & (self.departs == interval)]
         first = np.zeros(len(stays), dtype=np.intp)
         return Legs(
-            stays.store, stays.target, stays.target, first, first + 1, stays.docked, 0.0 * first
+            stays.store,
+            stays.target,
+            stays.target,
+            first,
+            first + 1,
+            stays.docked,
+            np.zeros(len(stays)),
         )
 
     def presence(self, intervals: int, links: int) -> Bools:

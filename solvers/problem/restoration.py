@@ -159,7 +159,7 @@ class Problem:
     def planned(self, stages: Sequence[Stage]) -> list[Bools]:
         """Each interval's closed switches and forming terminals, under stages at their real times.
 
-        Until the first stage takes effect, its terminals supply what they can as the switches stand.
+        Until the first stage takes effect, its terminals supply what they can as switches stand.
         """
         grid, opened = self.grid, [with_load_switches(x.open_switches, x.loads_off) for x in stages]
         states = zip((grid.situation.open_switches, *opened), (stages[0], *stages), strict=True)

@@ -40,7 +40,7 @@ class Transitions:
         """Raise a bound on the running cost by the wait for a first stage from this family.
 
         A block that is cut off either waits, or is dark for the first interval. The running cost
-        may have counted the second, and so gives up the same share as the wait has of that interval.
+        may have counted the second, and so gives up the share that the wait has of that interval.
         """
         if not self.wait_h.any() or np.isinf(running_usd):
             return running_usd
@@ -52,7 +52,7 @@ class Transitions:
         return max(running_usd, float((1 - wait_h / self._first_h) * running_usd + waited_usd))
 
     def _joined(self, closed: Bools, forming: Bools) -> Bools:
-        """Marks the blocks that the `closed` switches join to a substation or a `forming` source."""
+        """Marks the blocks that `closed` switches join to a substation or a `forming` source."""
         grid, ways = self._grid, self._grid.decisions
         sources = np.append(np.flatnonzero(grid.has_substation), ways.end[forming & ways.forms])
         return grid.block_graph.islands(closed[grid.closed], sources.tolist()).fed()

@@ -54,7 +54,7 @@ class Trials:
 
 
 class Appraiser:
-    """Chooses which blocks of each skeleton stay dark. Parts that two skeletons share are solved once."""
+    """Chooses which blocks of each skeleton stay dark. A part that recurs is solved once."""
 
     def __init__(
         self, task: StageTask, trials: Trials, *, every_peak: bool = False, may_drop: bool = True
@@ -124,7 +124,7 @@ class Appraiser:
             tried.add(live.tobytes())
             verdict = trials.verdict(duty, live, effort, misses)
             if live_usd @ live + verdict.usd < best_usd:
-                best, best_usd = (live, verdict), live_usd @ live + verdict.usd
+                best, best_usd = (live, verdict), float(live_usd @ live) + verdict.usd
             if not verdict.burdens:
                 break
             burdens += verdict.burdens

@@ -160,7 +160,7 @@ class _States:
         surge = self._families[start].surge
         if surge is not None:
             earlier = self._families[start - 1].surge if start else problem.pickups.surge[0]
-            surge = np.maximum(surge, earlier)
+            surge = np.maximum(surge, np.asarray(earlier))
         levels = horizon.levels[:1, interval : interval + 1]
         edges_s = horizon.edges_s[interval : interval + 2]
         moment = Horizon(edges_s, horizon.outlooks[:1], np.ones(1), 0.0, levels)

@@ -39,7 +39,7 @@ def first_skeleton(task: StageTask, guide: Bools) -> Bools:
 
 
 def _settled(task: StageTask, trials: Trials, choice: Choice) -> Choice:
-    """Choose again at every peak, and then with the dark blocks truly gone, until nothing changes."""
+    """Choose again at every peak, and then without the dark blocks, until nothing changes."""
     appraiser, grid = Appraiser(task, trials, every_peak=True), task.problem.grid
     found = appraiser.choose(BlockForest(grid, choice.skeleton))
     again = found
@@ -119,7 +119,7 @@ class _Search:
                 heapq.heappush(self._queue, (choice.usd, next(self._turn), choice))
             if choice.usd < self.best.usd * (1 - _LEAST_GAIN):
                 self.best = choice
-        # Hanging dark blocks elsewhere gains nothing yet, but may once their new feeder is relieved.
+        # Hanging dark blocks elsewhere gains nothing yet, but may once their feeder is relieved.
         if neutral is not None:
             heapq.heappush(self._queue, (neutral.usd, next(self._turn), neutral))
 

@@ -69,7 +69,7 @@ class StageTask:
     def duties(self, *, every_peak: bool) -> tuple[Duty, Duty]:
         """The points for loads that do not wait for the switching, and for those that do.
 
-        They are two bands of load, and then either the likeliest peaks or all that may be the worst.
+        They are two bands of load, and then the likeliest peaks or all that may be the worst.
         """
         grid, horizon, count = self.problem.grid, self.problem.horizon, len(self.span)
         levels = self._levels.reshape(-1, len(grid.profiles))
@@ -136,7 +136,7 @@ class StageTask:
         return np.unique([*first[is_worst], load.argmin()])
 
     def _supply(self, shares: Floats, peaks: int) -> Floats:
-        """The most that stores give in each band, which takes its share of the mean, and at peaks."""
+        """The most that stores give in each band, by its share of the mean, and at peaks."""
         grid, horizon, store = self.problem.grid, self.problem.horizon, self.stays.store
         end = len(horizon) if self.saves_energy else self.span.stop
         even = self.history.energy[store] / horizon.hours[self.span.start : end].sum()

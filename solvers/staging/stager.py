@@ -135,7 +135,7 @@ class _Stager:
         searched: Sequence[int],
         work: float | None = None,
     ) -> list[_Stage]:
-        """Choose the stages that follow `done`. Those not `searched` keep their guide's skeleton."""
+        """Choose the stages that follow `done`. Those not `searched` keep their skeleton."""
         stages = list(done)
         for span in self.problem.horizon.spans(tuple(starts)):
             history = History.at_start(self.problem)
@@ -167,7 +167,7 @@ class _Stager:
                 is_new |= len(stage.task.stays) > 0
                 worthwhile = is_new & (np.maximum(room_before, room_after) > _LEAST_RELIEF)
                 gains |= {span[1 + at]: gain[at] for at in np.flatnonzero(worthwhile).tolist()}
-        # The best guess comes first, and the others are spread out, since a block needs enough room.
+        # The best guess comes first, and the others are spread out, as a block needs enough room.
         starts = sorted(gains)
         spread_out = starts[:: math.ceil(len(starts) / _MOST_SPLITS_TRIED) or 1]
         return list(

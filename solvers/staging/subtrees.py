@@ -33,7 +33,7 @@ class Subtrees:
 
     def __init__(self, parent: Ints, droppable: Bools, live_usd: Floats) -> None:
         """Parents come before their children, and are -1 at a root. `live_usd` is a cost."""
-        group, above = [0] * (len(parent) + 1), []
+        group, above = [0] * (len(parent) + 1), list[int]()
         for block, (over, drops) in enumerate(
             zip(parent.tolist(), droppable.tolist(), strict=True)
         ):

@@ -58,7 +58,7 @@ class PartTrials:
     def verdict(self, duty: Duty, live: Bools, effort: Effort, misses: Counter[object]) -> Verdict:
         """Judge the part with these of its blocks live.
 
-        `misses` counts how often each limit has been broken so far, which makes its burden stricter.
+        `misses` counts how often each limit has been broken so far, which tightens its burden.
         """
         if (feeder := self._feeder) is not None:
             energised = np.append(True, live[self._own[self._grid.block[feeder.trees.node[1:]]]])
@@ -78,19 +78,19 @@ class PartTrials:
         for point in np.argsort(duty.hours, kind="stable").tolist():
             inputs = duty.levels[point], duty.surge[point], duty.supply[point], live, effort
             found = flow.cheapest(*inputs) if duty.hours[point] else None
-            if flow.has_block_loads and (found is None or found.falls_short):
-                if (shortfall := flow.least_shortfall(*inputs)).falls_short:
-                    misses["shortfall"] += 1
-                    needed = shortfall.value * 1.02 ** misses["shortfall"]
-                    return Verdict(
-                        np.inf, [Burden(shortfall.slopes, shortfall.slopes @ live - needed)]
-                    )
+            is_doubtful = flow.has_block_loads and (found is None or found.falls_short)
+            if is_doubtful and (shortfall := flow.least_shortfall(*inputs)).falls_short:
+                misses["shortfall"] += 1
+                room = (
+                    float(shortfall.slopes @ live) - shortfall.value * 1.02 ** misses["shortfall"]
+                )
+                return Verdict(np.inf, [Burden(shortfall.slopes, room)])
             if found is not None:
                 usd += duty.hours[point] * found.value
                 slopes_usd += duty.hours[point] * found.slopes
                 supplied += duty.hours[point] * found.supply
                 is_trimmed |= found.is_trimmed
-        cost = Burden(slopes_usd, slopes_usd @ live - usd, is_limit=False)
+        cost = Burden(slopes_usd, float(slopes_usd @ live) - usd, is_limit=False)
         return Verdict(usd, [cost] if np.isfinite(usd) else [], supplied, is_trimmed)
 
     def _broken_limits(self, swept: SweptFlow, misses: Counter[object]) -> list[Burden]:
