@@ -11,6 +11,7 @@ from pathlib import Path
 
 from controllers.interface.codec import decode_command, encode_command, is_portable
 from controllers.interface.commands import Command
+from controllers.replay.order_file import ORDER_FILE
 from scenarios.errors import InputError
 
 COMMANDS_FILE = "commands.jsonl"
@@ -46,7 +47,7 @@ def read_commands(path: Path) -> list[TimedCommands]:
 
 def recorded_seed(path: Path) -> int | None:
     """The seed of the run that wrote these commands, if its summary is still beside them."""
-    if path.name == COMMANDS_FILE:
+    if path.name in (COMMANDS_FILE, ORDER_FILE):
         with suppress(OSError, ValueError, KeyError, TypeError):
             return int(json.loads(path.with_name("summary.json").read_bytes())["seed"])
     return None

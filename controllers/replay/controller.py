@@ -13,34 +13,66 @@ from controllers.replay.command_log import (
     read_commands,
     recorded_seed,
 )
-from controllers.replay.schedule import read_schedule
+from controllers.replay.following import OrderFollower
+from controllers.replay.order_file import ORDER_FILE, is_order, read_order
+from controllers.replay.schedule import COLUMNS, read_schedule
 from scenarios.errors import InputError
 from scenarios.model.case import Case
 from scenarios.reading.text.problems import Problems
+from scenarios.reading.text.tables import read_table
 
 log = logging.getLogger(__name__)
 
 
 class Replay(Controller):
-    """Follows a switching schedule (CSV or xlsx), or repeats the run in a result folder."""
+    """Follows an order or a schedule (CSV or xlsx), or repeats the run in a result folder."""
 
     def __init__(self, *, file: str | Path) -> None:
         path = Path(file).expanduser()
-        self._path = path / COMMANDS_FILE if path.is_dir() else path
+        if path.is_dir():
+            is_plan = (path / ORDER_FILE).is_file() and not (path / COMMANDS_FILE).is_file()
+            path /= ORDER_FILE if is_plan else COMMANDS_FILE
+        self._path = path
         if not self._path.is_file():
             raise InputError(
-                f"controller replay finds no file {self._path}. Name a schedule or a run's folder."
+                f"controller replay finds no file {path}. "
+                "Name an order, a schedule or a run's folder."
             )
 
     def reset(self, case: Case, seed: int) -> None:
-        self._answers = deque(self._read(case))
-        self._alarm_s: float | None = None
+        self._source = self._read(case)
         if (first_seed := recorded_seed(self._path)) not in (None, seed):
             log.warning(
                 "These commands were given under seed %s, and meet other weather under seed %s. "
                 "To reproduce their run, add --seed %s.",
                 *(first_seed, seed, first_seed),
             )
+
+    def act(self, observation: Observation) -> list[Command]:
+        return self._source.act(observation)
+
+    def _read(self, case: Case) -> "_Answers | OrderFollower":
+        if self._path.suffix == Path(COMMANDS_FILE).suffix:
+            return _Answers(read_commands(self._path))
+        problems = Problems()
+        source: _Answers | OrderFollower
+        with problems.reported():
+            table = read_table(self._path, COLUMNS, problems)
+            if is_order(table):
+                source = OrderFollower(case, *read_order(table, case, problems))
+            else:
+                source = _Answers(read_schedule(table, case, problems))
+        for warning in problems.warnings:
+            log.warning("%s", warning)
+        return source
+
+
+class _Answers:
+    """Gives commands at the times at which they are to arrive."""
+
+    def __init__(self, answers: list[TimedCommands]) -> None:
+        self._answers = deque(answers)
+        self._alarm_s: float | None = None
 
     def act(self, observation: Observation) -> list[Command]:
         """Give one answer a call, so that the grid settles between two as it first did."""
@@ -52,12 +84,3 @@ class Replay(Controller):
             self._alarm_s = self._answers[0][0]
             commands.append(WakeAt(self._alarm_s))
         return commands
-
-    def _read(self, case: Case) -> list[TimedCommands]:
-        if self._path.suffix == Path(COMMANDS_FILE).suffix:
-            return read_commands(self._path)
-        problems = Problems()
-        answers = read_schedule(self._path, case, problems)
-        for warning in problems.warnings:
-            log.warning("%s", warning)
-        return answers

@@ -1,7 +1,6 @@
 """A switching schedule that a person wrote: a time, an action and a switch in each row."""
 
 from collections import defaultdict
-from pathlib import Path
 
 from controllers.interface.commands import CloseSwitch, OpenSwitch
 from controllers.replay.command_log import TimedCommands
@@ -9,16 +8,18 @@ from scenarios.errors import InputError
 from scenarios.model.case import Case
 from scenarios.reading.profiles.times import Window, row_clock_s, row_elapsed_s
 from scenarios.reading.text.problems import Names, Problems
-from scenarios.reading.text.rows import Row
-from scenarios.reading.text.tables import read_table
+from scenarios.reading.text.rows import Row, Table
 
-_COLUMNS = {
+COLUMNS = {
     "time": ("clock", "at", "when"),
     "after_minutes": ("minutes", "minute", "time_min"),
     "time_s": ("seconds", "after_seconds"),
     "action": ("operation", "command", "order", "state"),
     "switch": ("element", "device", "name"),
+    "step": (),
+    "value": (),
 }
+"""Those of a schedule and of an order."""
 _ORDERS: dict[str, type[OpenSwitch | CloseSwitch]] = {
     "open": OpenSwitch,
     "opened": OpenSwitch,
@@ -29,26 +30,24 @@ _ORDERS: dict[str, type[OpenSwitch | CloseSwitch]] = {
 }
 
 
-def read_schedule(path: Path, case: Case, problems: Problems) -> list[TimedCommands]:
+def read_schedule(table: Table, case: Case, problems: Problems) -> list[TimedCommands]:
     """The schedule's commands, by the time at which each is ordered. Rows may be in any order."""
     switches = Names("switch", case.network.switch_by_name)
     orders: dict[float, dict[str, OpenSwitch | CloseSwitch]] = defaultdict(dict)
-    with problems.reported():
-        table = read_table(path, _COLUMNS, problems)
-        table.require(_time_column(table.columns), "action", "switch")
-        for row in table.rows:
-            time_s = order = switch = None
-            with problems.collect(row.where):
-                time_s = _time_s(row, case)
-            with problems.collect(row.where):
-                order = _order(row)
-            with problems.collect(row.where):
-                switch = switches.find(row.text("switch"))
-            if time_s is None or order is None or switch is None:
-                continue
-            if orders[time_s].setdefault(switch, order(switch)) != order(switch):
-                both = f"{switch} is both opened and closed at {case.clock(time_s)}. Keep one row."
-                problems.error(row.where, both)
+    table.require(_time_column(table.columns), "action", "switch")
+    for row in table.rows:
+        time_s = order = switch = None
+        with problems.collect(row.where):
+            time_s = _time_s(row, case)
+        with problems.collect(row.where):
+            order = _order(row)
+        with problems.collect(row.where):
+            switch = switches.find(row.text("switch"))
+        if time_s is None or order is None or switch is None:
+            continue
+        if orders[time_s].setdefault(switch, order(switch)) != order(switch):
+            both = f"{switch} is both opened and closed at {case.clock(time_s)}. Keep one row."
+            problems.error(row.where, both)
     return [(time_s, list(orders[time_s].values())) for time_s in sorted(orders)]
 
 

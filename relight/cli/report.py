@@ -8,7 +8,7 @@ import typer
 from relight.cli.console import stdout, working
 
 Folder = Annotated[
-    Path, typer.Argument(metavar="DIR", help="The results of run, validate or compare.")
+    Path, typer.Argument(metavar="DIR", help="The results of run, plan, validate or compare.")
 ]
 Figures = Annotated[
     list[str] | None,

@@ -1,27 +1,23 @@
 """A run in a screenful: what was switched when, what the trucks did, and what came of it."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import pandas as pd
 
 from relight.cli.console import stdout
-from relight.cli.sections import actions, show_cost, show_folder, show_section
-from relight.reporting.history import history_of
-from relight.reporting.wording import span
+from relight.cli.order_summary import show_order
+from relight.cli.sections import NOTICEABLE_KWH, restored, show_cost, show_folder, show_section
+from relight.reporting.wording import counted, span
 from relight.results.doubts import run_verdict
 from relight.results.run_result import RunResult
 
 Row = tuple[str, ...]
-NOTICEABLE_KWH = 0.5
-_VERBS = ("opened", "closed", "began_forming_at", "stopped_forming_at")
 
 
 def show_run(result: RunResult) -> None:
     _show_heading(result)
     if result.summary.simulated_s > 0:
-        switching = list(_switching(result)) or [("nothing was switched",)]
-        show_section("Switching", switching, rest_in="events.csv")
+        show_order(result.order)
         show_section("Trucks", list(_truck_legs(result)), rest_in="trucks.csv")
         show_section("Supply", list(_supply(result)))
         show_cost(result.summary.cost_usd)
@@ -42,18 +38,6 @@ def _show_heading(result: RunResult) -> None:
             "so these figures cover only a part of it.",
             style="bold red",
         )
-
-
-def _switching(result: RunResult) -> Iterator[Row]:
-    history = history_of(result)
-    names: dict[float, dict[str, list[str]]] = defaultdict(lambda: {verb: [] for verb in _VERBS})
-    for event in history.entries_of("switch"):
-        names[event.time_s]["closed" if event.action == "close" else "opened"].append(event.element)
-    for step, source, forms in history.forming_changes():
-        verb = "began_forming_at" if forms else "stopped_forming_at"
-        names[history.times_s[step]][verb].append(source.name)
-    for time_s in sorted(names):
-        yield result.case.clock(time_s), actions(**names[time_s])
 
 
 def _truck_legs(result: RunResult) -> Iterator[Row]:
@@ -80,16 +64,10 @@ def _exchange(leg: pd.DataFrame) -> list[str]:
 
 def _supply(result: RunResult) -> Iterator[Row]:
     summary = result.summary
+    yield "Restored", restored(summary.restored_kwh, summary.outage_demand_kwh)
     if summary.outage_demand_kwh:
-        yield (
-            "Restored",
-            f"{summary.restoration_ratio:.1%} of the outage area's demand: "
-            f"{summary.restored_kwh:,.0f} of {summary.outage_demand_kwh:,.0f} kWh",
-        )
         reached_s = summary.time_to_90_percent_s
         yield "90% back on", "never" if reached_s is None else f"at {result.case.clock(reached_s)}"
-    else:
-        yield "Restored", "nothing to restore: no fault cut off any load"
 
     parts = {
         "outside the outage area": summary.unserved_outside_outage_kwh,
@@ -98,6 +76,10 @@ def _supply(result: RunResult) -> Iterator[Row]:
     details = [f"{kwh:,.0f} {part}" for part, kwh in parts.items() if kwh > NOTICEABLE_KWH]
     of_which = f", of which {' and '.join(details)}" if details else ""
     yield "Unserved", f"{summary.unserved_kwh:z,.0f} kWh{of_which}"
+    if summary.pickup_kwh > NOTICEABLE_KWH:
+        yield "Cold load", f"{summary.pickup_kwh:,.0f} kWh on top of the demand"
+    if summary.trips:
+        yield "Protection", counted(summary.trips, "trip")
     if summary.priority_served_ratio is not None:
         yield "Priority load", f"{summary.priority_served_ratio:.1%} served"
     if summary.customer_minutes_lost is not None:

@@ -13,6 +13,7 @@ from scenarios.model.costs import Cost
 
 MOST_ROWS = 12
 MOST_NAMES = 8
+NOTICEABLE_KWH = 0.5
 
 
 def show_section(title: str, rows: Sequence[Sequence[str]], *, rest_in: str = "") -> None:
@@ -25,7 +26,7 @@ def show_section(title: str, rows: Sequence[Sequence[str]], *, rest_in: str = ""
         grid.add_column(overflow="fold")
     for row in shown:
         grid.add_row(*row)
-    _show_under(title, grid)
+    show_under(title, grid)
     if len(shown) < len(rows):
         stdout.print(f"  and {len(rows) - len(shown)} more in {rest_in}", style="dim")
 
@@ -36,7 +37,7 @@ def show_cost(cost: Cost) -> None:
         grid.add_column(justify="right", overflow="fold")
     grid.add_row(*parts)
     grid.add_row(*(f"{usd:z,.2f}" for usd in parts.values()))
-    _show_under("Cost, $", grid)
+    show_under("Cost, $", grid)
 
 
 def show_folder(folder: Path | None) -> None:
@@ -47,13 +48,23 @@ def show_folder(folder: Path | None) -> None:
         stdout.print(f"Report   {folder / REPORT}", soft_wrap=True)
 
 
+def restored(restored_kwh: float, demand_kwh: float) -> str:
+    """Word the share of the outage area's demand that is served."""
+    if not demand_kwh:
+        return "nothing to restore: no fault cut off any load"
+    share = min(restored_kwh / demand_kwh, 1.0)
+    return (
+        f"{share:z.1%} of the outage area's demand: {restored_kwh:z,.0f} of {demand_kwh:,.0f} kWh"
+    )
+
+
 def actions(**names_by_verb: Iterable[str]) -> str:
     """List names by verb: open=["S2"], close=["T3", "T4"] gives "open S2; close T3, T4"."""
     listed = ((verb.replace("_", " "), list(names)) for verb, names in names_by_verb.items())
     return "; ".join(f"{verb} {some(names, MOST_NAMES)}" for verb, names in listed if names)
 
 
-def _show_under(title: str, grid: Table) -> None:
+def show_under(title: str, grid: Table) -> None:
     stdout.print(f"\n{title}", style="bold")
     for line in stdout.render_lines(Padding.indent(grid, 2)):
         stdout.print("".join(segment.text for segment in line).rstrip())

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from relight.reporting.switching import Operation, read_operations
-from relight.results.events import ROUTINE, log_entries
+from relight.results.events import ROUTINE, log_entries, movement
 from relight.results.run_result import RunResult
 from scenarios.arrays import Bools, Floats
 from scenarios.errors import InputError
@@ -19,7 +19,14 @@ from scenarios.graph.islands import Graph
 from scenarios.model.case import Scenario
 from scenarios.model.damage import Damage, bus_graph
 from scenarios.model.devices import Source, terminal_name
-from scenarios.model.events import SopBreaks, SwitchSticks, TruckBreaks
+from scenarios.model.events import (
+    Fault,
+    FaultOccurs,
+    FaultRepaired,
+    SopBreaks,
+    SwitchSticks,
+    TruckBreaks,
+)
 from simulators.log import LogEntry
 from simulators.records.accounting import cut_off_times_s
 from simulators.records.tables import Tables
@@ -50,6 +57,8 @@ class History:
         self.demand_kw = buses("demand_kw")
         self.served_kw = buses("served_kw")
         self.generation_kw = buses("generation_kw")
+
+        self._loads = tables.loads
 
         names = {"branch": list(network.branch_index)}
         branches = _Columns("branches", tables.branches, names, len(self))
@@ -107,6 +116,38 @@ class History:
     @cached_property
     def unserved_kw(self) -> Floats:
         return np.maximum(self.demand_kw - self.served_kw, 0.0)
+
+    @cached_property
+    def _load_columns(self) -> "_Columns":
+        names = {"load": [load.name for load in self.network.loads]}
+        return _Columns("loads", self._loads, names, len(self))
+
+    @cached_property
+    def pickup_kw(self) -> Floats:
+        """The cold-load surge at each bus."""
+        pickup_kw, network = np.zeros_like(self.served_kw), self.network
+        if self.case.has_cold_loads:
+            at = [network.bus_index[load.bus] for load in network.loads]
+            np.add.at(pickup_kw.T, at, self._load_columns("pickup_kw").T)
+        return pickup_kw
+
+    @cached_property
+    def waiting_kw(self) -> Floats:
+        """What each load without supply would draw, with its surge, if it were picked up."""
+        demand_kw, is_dark = self._load_columns("demand_kw"), self._load_columns("served_kw") == 0
+        since_s = np.maximum.accumulate(np.where(is_dark, 0.0, self.edges_s[1:, None]), axis=0)
+        dark_s = np.maximum(self.times_s[:, None] - since_s, 0)
+        for at, load in enumerate(self.network.loads):
+            if load.cold_load:
+                demand_kw[:, at] *= 1 + load.cold_load.surge(dark_s[:, at], 0.0)
+        return demand_kw * is_dark
+
+    def net_load_kw(self, step: int) -> Floats:
+        """Give what each bus draws, less what its generators and terminals give."""
+        load_kw = self.served_kw[step] + self.pickup_kw[step] - self.generation_kw[step]
+        for (_, bus), p_kw in zip(self.case.terminals, self.terminal_kw[step], strict=True):
+            load_kw[self.network.bus_index[bus]] -= p_kw
+        return load_kw
 
     @cached_property
     def served_share(self) -> Floats:
@@ -178,6 +219,58 @@ class History:
         time_s = self.times_s[step]
         return [each for each in self.operations if each.ordered_s <= time_s < each.ended_s]
 
+    def is_queued(self, operation: Operation, time_s: float) -> bool:
+        """Say whether a stepwise control room is busy from `time_s` until an operation's turn."""
+        if self.case.switching != "stepwise" or operation.switch.is_manual:
+            return False
+        return self._busy_since_s.get(operation.ended_s, np.inf) <= time_s
+
+    @cached_property
+    def _busy_since_s(self) -> dict[float, float]:
+        """For the end of each operation of the control room, since when it has had no pause."""
+        operating_s = {("load", x.name): x.operating_s for x in self.network.loads}
+        operating_s |= {("switch", x.name): x.operating_s for x in self.network.switches}
+        found: dict[float, float] = {}
+        since_s, ended_s = 0.0, 0.0
+        for entry in self.entries_of("switch"):
+            if entry.by == "control room":
+                start_s = entry.time_s - operating_s[entry.element_kind, entry.element]
+                since_s = start_s if start_s > ended_s + 0.01 else since_s
+                ended_s, found[entry.time_s] = entry.time_s, since_s
+        return found
+
+    @cached_property
+    def load_closings(self) -> dict[int, list[tuple[str, float, float]]]:
+        """For each bus, the loads that were switched on, and from when to when that took."""
+        loads = {load.name: load for load in self.network.loads}
+        found: dict[int, list[tuple[str, float, float]]] = {}
+        for entry in (each for each in self._entries if movement(each) == "load_on"):
+            load, end_s = loads[entry.element], entry.time_s
+            start_s = end_s - load.operating_s
+            if self.case.switching == "stepwise":
+                start_s = self._busy_since_s.get(end_s, start_s)
+            found.setdefault(self.network.bus_index[load.bus], []).append(
+                (load.name, start_s, end_s)
+            )
+        return found
+
+    def tripped(self, step: int) -> list[Operation]:
+        """List the trips of breakers that nobody has closed again by an instant."""
+        moved = (x for x in self.operations if x.moved and x.ended_s <= self.times_s[step])
+        latest = {each.switch.name: each for each in moved}.values()
+        is_switched = self.case.isolation == "switched"
+        return [x for x in latest if x.outcome == "isolation" and (x.reason or is_switched)]
+
+    def faults(self, step: int) -> list[Fault]:
+        """List the faults that stand at an instant."""
+        standing = dict.fromkeys(self.case.faults)
+        kinds: tuple[type[FaultOccurs | FaultRepaired], ...] = FaultOccurs, FaultRepaired
+        for event in self.happened(kinds, step):
+            standing[event.fault] = None
+            if isinstance(event, FaultRepaired):
+                del standing[event.fault]
+        return list(standing)
+
     def damage(self, step: int) -> Damage:
         buses, branches = self.network.buses, self.network.branches
         return Damage(
@@ -185,7 +278,7 @@ class History:
             frozenset(branches[each].name for each in np.flatnonzero(self.lost_branches[step])),
         )
 
-    def happened(self, kind: type[Kind], step: int) -> list[Kind]:
+    def happened(self, kind: type[Kind] | tuple[type[Kind], ...], step: int) -> list[Kind]:
         """The scenario's events of this kind up to an instant, oldest first."""
         past = (each for each in self.scenario.events if each.time_s <= self.times_s[step])
         return [

@@ -10,6 +10,7 @@ from relight.reporting.pages.validation import validation_digest
 from relight.results.comparison import Comparison
 from relight.results.plan_result import PlanResult
 from relight.results.run_result import RunResult
+from relight.results.stored_plan import as_stored
 from relight.results.validation import Validation
 
 
@@ -24,7 +25,7 @@ def _digest(result: object) -> Page:
         case RunResult():
             return run_digest(result)
         case PlanResult():
-            return plan_digest(result)
+            return plan_digest(as_stored(result))
         case Validation():
             return validation_digest(result)
         case Comparison():

@@ -33,6 +33,10 @@ def number(value: float | None) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
+def fixed(value: float, decimals: int) -> str:
+    return MISSING if math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
 def dollars(usd: float | None) -> str:
     if usd is None or math.isnan(usd):
         return MISSING

@@ -9,12 +9,15 @@ from relight.reporting.charts.frame import house_style
 from relight.reporting.pages.comparison import comparison_page
 from relight.reporting.pages.html import document
 from relight.reporting.pages.parts import Page
+from relight.reporting.pages.plan import plan_page
 from relight.reporting.pages.run import run_page
 from relight.reporting.pages.validation import validation_page
 from relight.results.comparison import COMPARISON_FILE, load_comparison
 from relight.results.folder import REPORT, own, replace_file
 from relight.results.inputs import load_inputs
+from relight.results.plan_result import PLAN_FILE
 from relight.results.run_result import SUMMARY_FILE, load_results
+from relight.results.stored_plan import load_plan
 from relight.results.validation import VALIDATION_FILE, load_validation
 from scenarios.errors import InputError
 
@@ -23,7 +26,7 @@ FIGURE_FORMATS = ("svg", "pdf", "png")
 
 
 def report(folder: str | Path, *, figures: str | Iterable[str] = ()) -> Path:
-    """Write report.html for the stored results of `run`, `validate` or `compare`.
+    """Write report.html for the stored results of `run`, `plan`, `validate` or `compare`.
 
     Args:
         folder: The result folder. Nothing outside it is read.
@@ -64,10 +67,12 @@ def _page_of(folder: Path) -> Page:
     with house_style():
         if (folder / SUMMARY_FILE).is_file():
             return run_page(load_results(folder))
+        if (folder / PLAN_FILE).is_file():
+            return plan_page(load_plan(folder))
         if (folder / VALIDATION_FILE).is_file():
             return validation_page(load_validation(folder), load_inputs(folder).case)
         if (folder / COMPARISON_FILE).is_file():
             return comparison_page(load_comparison(folder))
-    markers = f"{SUMMARY_FILE}, {VALIDATION_FILE}, {COMPARISON_FILE}"
+    markers = f"{SUMMARY_FILE}, {PLAN_FILE}, {VALIDATION_FILE}, {COMPARISON_FILE}"
     problem = f"holds none of {markers}" if folder.is_dir() else "is not a folder"
-    raise InputError(f"{folder} {problem}. Name the folder that run, validate or compare wrote.")
+    raise InputError(f"{folder} {problem}. Name a folder of run, plan, validate or compare.")

@@ -8,11 +8,13 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from scenarios.errors import InputError
+
+Kind = TypeVar("Kind")
 
 FORMAT = 1
 _LIBRARIES = ("relight", "mosaik", "pandapower", "simpy", "ortools", "clarabel", "numpy")
@@ -43,6 +45,19 @@ def read_document(path: str | Path) -> dict[str, Any]:
             f"format {FORMAT}. Upgrade Relight to open them."
         )
     return document
+
+
+def validated(kind: type[Kind], document: object, path: Path) -> Kind:
+    """Turn a document into a dataclass, or say which of its keys are wrong."""
+    from pydantic import TypeAdapter, ValidationError
+
+    try:
+        return TypeAdapter(kind).validate_python(document)
+    except ValidationError as error:
+        problems = (
+            f"{path}: {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()
+        )
+        raise InputError(*problems) from error
 
 
 def plain(value: object) -> Any:

@@ -14,6 +14,18 @@ TROUBLE = ("fault", "breakdown", "road", "refusal", "stranded", "shed", "trip", 
 """The kinds of event that say that something went wrong."""
 
 
+def movement(event: LogEntry) -> str:
+    """Name the action of an order by which an event moved a switch or a load, or stopped a source.
+
+    Any other event gives "".
+    """
+    if event.kind == "isolation":
+        return "trip" if event.limit else "isolate"
+    if event.kind == "switch" and event.element_kind == "load":
+        return "load_on" if event.action == "close" else "load_off"
+    return event.action if event.kind == "switch" else ""
+
+
 def log_entries(events: pd.DataFrame) -> list[LogEntry]:
     """Turn the rows of a table of events back into entries. An empty cell takes its default."""
     known = events[[each.name for each in fields(LogEntry) if each.name in events]]

@@ -1,21 +1,29 @@
 """What `plan` returns, and the files it writes."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from relight.results.display import Displayable
 from relight.results.documents import versions, write_document
 from relight.results.folder import INPUTS
+from relight.results.states import net_at
 from relight.results.tables import write_tables
+from scenarios.arrays import Floats
 from scenarios.model.case import Case, Scenario
 from scenarios.model.costs import Cost
 from scenarios.model.operating_point import OperatingPoint
+from scenarios.model.profiles import Outlook
 from scenarios.saving import save_scenario
-from solvers.plan import Plan, Stage
+from scenarios.uncertainty import planning_forecast
+from simulators.records.recording import Recording
+from solvers.plan import Plan, Stage, Step
 from solvers.problem.settings import PlanSettings
 
 PLAN_FILE = "plan.json"
@@ -25,6 +33,8 @@ BOUND_SCOPE = (
 )
 TABLES = ("switching", "routes", "supply", "sops", "trucks")
 _WHEN = ["outlook", "time_s", "duration_s"]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,14 +83,60 @@ class PlanResult(Displayable):
         return Cost.of(self.plan.cost_usd)
 
     @cached_property
+    def outage_demand_kwh(self) -> float:
+        """The outage area's demand, as the mean over the outlooks."""
+        return self._expected_kwh(lambda point: point.demand_kw * self._in_outage)
+
+    @cached_property
+    def restored_kwh(self) -> float:
+        """The part of that demand that the plan serves."""
+        return self._expected_kwh(lambda point: point.served_kw * self._in_outage)
+
+    @property
+    def restoration_ratio(self) -> float:
+        """`restored_kwh` as a share of `outage_demand_kwh`, and 1 where there is no such demand."""
+        demand_kwh = self.outage_demand_kwh
+        return min(max(self.restored_kwh / demand_kwh, 0.0), 1.0) if demand_kwh > 0 else 1.0
+
+    @cached_property
+    def pickup_kwh(self) -> float:
+        """What cold load draws on top of the demand, as the mean over the outlooks."""
+        return self._expected_kwh(lambda point: point.pickup_kw)
+
+    @property
+    def order_outlook(self) -> str:
+        """The name of the outlook that `order` and `to_pandapower` are for."""
+        return next(iter(self.plan.points))
+
+    @cached_property
+    def order(self) -> pd.DataFrame:
+        """The switching order: every operation, cap and set-point, with the AC state after it.
+
+        It comes from carrying the plan out in the simulated world, when it is first read.
+        """
+        from relight.results.order.table import order_of  # pandapower is slow to import.
+
+        return order_of(self._rehearsal)
+
+    def to_pandapower(self, time_s: float) -> Any:
+        """Give the state that `order` leaves at a time, as a `pandapowerNet` for `runpp`.
+
+        A network that was read from pandapower keeps its own rows and indices.
+        """
+        return net_at(self._rehearsal, self.seed, time_s)
+
+    @cached_property
     def switching(self) -> pd.DataFrame:
-        """Each operation, at the time when it is to be complete."""
+        """Each operation of a switch, at the time when it is to be complete."""
+        stages = self.plan.stages
         rows = [
             (number, stage.start_s, switch, action)
-            for number, stage in enumerate(self.plan.stages, start=1)
+            for number, stage in enumerate(stages, start=1)
             for action, switches in (("open", stage.opens), ("close", stage.closes))
             for switch in switches
         ]
+        if self.plan.steps:
+            rows = _in_steps(rows, self.plan.steps)
         return pd.DataFrame(rows, columns=["stage", "time_s", "switch", "action"])
 
     @cached_property
@@ -95,13 +151,13 @@ class PlanResult(Displayable):
 
     @cached_property
     def supply(self) -> pd.DataFrame:
-        """The whole network's demand, supply and line losses."""
-        columns = ["demand_kw", "served_kw", "generation_kw", "branch_loss_kw"]
+        """The whole network's demand, supply, line losses and surge, and how many loads are off."""
+        columns = ["demand_kw", "served_kw", "generation_kw", "branch_loss_kw", "pickup_kw"]
         rows = [
-            (*_when(point), *(float(getattr(point, name).sum()) for name in columns))
-            for point in self._points()
+            (*_when(x), *(float(getattr(x, name).sum()) for name in columns), len(x.loads_off))
+            for x in self._points()
         ]
-        return pd.DataFrame(rows, columns=[*_WHEN, *columns])
+        return pd.DataFrame(rows, columns=[*_WHEN, *columns, "loads_off"])
 
     @cached_property
     def sops(self) -> pd.DataFrame:
@@ -131,6 +187,30 @@ class PlanResult(Displayable):
         ]
         return pd.DataFrame(rows, columns=[*_WHEN, "truck", "docked_at", "p_kw"])
 
+    @cached_property
+    def _outlooks(self) -> dict[str, Outlook]:
+        return {each.name: each for each in planning_forecast(self.case, self.seed).outlooks}
+
+    @cached_property
+    def _rehearsal(self) -> Recording:
+        from relight.results.rehearsal import rehearse  # pandapower is slow to import.
+
+        return rehearse(self.scenario, self.plan, self._outlooks[self.order_outlook], self.seed)
+
+    @cached_property
+    def _in_outage(self) -> Floats:
+        return np.array([x.bus in self.case.outage_area for x in self.case.network.loads], float)
+
+    def _expected_kwh(self, power_kw: Callable[[OperatingPoint], Floats]) -> float:
+        return sum(
+            self._outlooks[name].probability
+            * point.duration_s
+            / 3600
+            * float(power_kw(point).sum())
+            for name, points in self.plan.points.items()
+            for point in points
+        )
+
     def _points(self) -> list[OperatingPoint]:
         return [point for points in self.plan.points.values() for point in points]
 
@@ -139,12 +219,16 @@ class PlanResult(Displayable):
 
 
 def write_plan(result: PlanResult, folder: Path) -> None:
-    write_document(folder / PLAN_FILE, _plan_document(result))
+    write_document(folder / PLAN_FILE, plan_document(result))
     write_tables(result, TABLES, folder)
     save_scenario(result.scenario, folder / INPUTS)
+    try:
+        write_tables(result, ["order"], folder)
+    except Exception as error:  # A plan may have taken long, and is not worth losing for this.
+        log.warning("The plan is kept, but working out its switching order failed: %r", error)
 
 
-def _plan_document(result: PlanResult) -> dict[str, Any]:
+def plan_document(result: PlanResult) -> dict[str, Any]:
     plan = result.plan
     return {
         "scenario": result.case.name,
@@ -153,10 +237,16 @@ def _plan_document(result: PlanResult) -> dict[str, Any]:
         "lower_bound_scope": BOUND_SCOPE,
         "gap": plan.gap,
         "cost_usd": asdict(result.cost_usd),
+        "outage_demand_kwh": result.outage_demand_kwh,
+        "restored_kwh": result.restored_kwh,
+        "restoration_ratio": result.restoration_ratio,
+        "pickup_kwh": result.pickup_kwh,
+        "order_outlook": result.order_outlook,
         "repair_cost_usd": plan.repair_cost_usd,
         "seconds": plan.seconds,
         "solver": plan.solver,
         "stages": [_stage_document(result.case, stage) for stage in plan.stages],
+        "steps": [_step_document(result.case, step) for step in plan.steps],
         "routes": {truck: [asdict(stay) for stay in stays] for truck, stays in plan.routes.items()},
         "notes": plan.notes,
         "warnings": result.scenario.warnings,
@@ -169,6 +259,31 @@ def _plan_document(result: PlanResult) -> dict[str, Any]:
 def _stage_document(case: Case, stage: Stage) -> dict[str, Any]:
     forming = [{"sop": sop, "bus": bus} for sop, bus in sorted(stage.forming)]
     return {"start": case.clock(stage.start_s), **asdict(stage), "forming": forming}
+
+
+def _step_document(case: Case, step: Step) -> dict[str, Any]:
+    return {
+        "time": case.clock(step.time_s),
+        **{name: value for name, value in vars(step).items() if name != "point"},
+        "served_kw": step.point.served_kw.sum(),
+        "pickup_kw": step.point.pickup_kw.sum(),
+    }
+
+
+def _in_steps(
+    rows: list[tuple[int, float, str, str]], steps: tuple[Step, ...]
+) -> list[tuple[int, float, str, str]]:
+    """Give the stages' operations the times and the sequence of their steps."""
+    stages: dict[tuple[str, str], list[int]] = {}
+    for number, _, switch, action in rows:
+        stages.setdefault((switch, action), []).append(number)
+    timed, number = [], 1
+    for step in (each for each in steps if not each.is_load):
+        action = "close" if step.closes else "open"
+        # A step that a later one undoes is in no stage's lists.
+        number = (stages.get((step.element, action)) or [number]).pop(0)
+        timed.append((number, step.time_s, step.element, action))
+    return timed
 
 
 def _when(point: OperatingPoint) -> tuple[str, float, float]:

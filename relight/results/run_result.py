@@ -1,16 +1,19 @@
 """What `run` returns, and the folder that holds the same."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from relight.results.display import Displayable
-from relight.results.documents import read_document, write_document
+from relight.results.documents import read_document, validated, write_document
 from relight.results.indices import restoration_curve
 from relight.results.inputs import load_inputs
 from relight.results.migration import with_fields
+from relight.results.order.columns import order_table, read_order
+from relight.results.states import net_at
 from relight.results.summary import Summary
 from relight.results.tables import read_tables, table_names, write_tables
 from scenarios.errors import InputError
@@ -55,6 +58,8 @@ class RunResult(Displayable):
     """Each call of the controller, and how long it took."""
     ticks: pd.DataFrame
     """In a paced run, how late each tick of the clock began."""
+    order: pd.DataFrame = field(default_factory=order_table)
+    """The switching order: every operation, cap and set-point, with the AC state after it."""
     folder: Path | None = None
     """Where the files are, if any were written."""
 
@@ -67,6 +72,13 @@ class RunResult(Displayable):
     def restoration(self) -> pd.DataFrame:
         """The outage area's demand over time, the part served, and their ratio."""
         return restoration_curve(self.buses, cut_off_times_s(self.scenario))
+
+    def to_pandapower(self, time_s: float) -> Any:
+        """Give the state at a time as a `pandapowerNet`, which `runpp` solves to the same voltages.
+
+        A network that was read from pandapower keeps its own rows and indices.
+        """
+        return net_at(self, self.summary.seed, time_s)
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -110,24 +122,17 @@ def load_results(folder: str | Path) -> RunResult:
     folder = Path(folder).expanduser()
     summary = _read_summary(folder)
     scenario = load_inputs(folder)
-    tables = read_tables(TABLES, folder)
+    tables = read_tables((name for name in TABLES if name != "order"), folder)
+    tables["order"] = read_order(folder)
     tables["events"] = with_fields(tables["events"], scenario.case)
     return RunResult(scenario=scenario, summary=summary, folder=folder, **tables)
 
 
 def _read_summary(folder: Path) -> Summary:
-    from pydantic import TypeAdapter, ValidationError
-
     path = folder / SUMMARY_FILE
     if not path.is_file():
         raise InputError(f"{folder} {_instead_of_a_run(folder)}.")
-    try:
-        return TypeAdapter(Summary).validate_python(read_document(path))
-    except ValidationError as error:
-        problems = (
-            f"{path}: {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()
-        )
-        raise InputError(*problems) from error
+    return validated(Summary, read_document(path), path)
 
 
 def _instead_of_a_run(folder: Path) -> str:

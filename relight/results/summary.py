@@ -8,6 +8,7 @@ import numpy as np
 
 from relight.results import indices
 from relight.results.documents import plain, versions
+from relight.results.events import movement
 from scenarios.model.costs import Cost
 from simulators.records.recording import Recording, Status
 
@@ -63,6 +64,8 @@ class Summary:
     """The part of `unserved_kwh` outside the outage area."""
     protection_shed_kwh: float
     """The part of `unserved_kwh` that protection shed."""
+    pickup_kwh: float = 0.0
+    """What cold load drew on top of the demand."""
     outage_demand_kwh: float
     """The outage area's demand. A bus counts from when a fault first cuts it off."""
     restored_kwh: float
@@ -76,7 +79,9 @@ class Summary:
     priority_served_ratio: float | None
     """The served share of the outage area's loads of priority above 1. None without any."""
     switch_operations: int
-    """How many times a switch moved, other than to isolate a fault."""
+    """How many times a switch or a `whole` load was operated. Isolation and trips do not count."""
+    trips: int = 0
+    """How many times protection tripped a switch or a source for a broken limit."""
     cost_usd: Cost
     """The cost, in total and by part."""
 
@@ -125,6 +130,7 @@ def summarize(
         unserved_kwh=totals.unserved_kwh,
         unserved_outside_outage_kwh=totals.unserved_outside_outage_kwh,
         protection_shed_kwh=totals.protection_shed_kwh,
+        pickup_kwh=totals.pickup_kwh,
         outage_demand_kwh=totals.outage_demand_kwh,
         restored_kwh=totals.restored_kwh,
         # A run that never got going has restored nothing, although it left no demand unserved.
@@ -139,12 +145,21 @@ def summarize(
             case.network, recording.loads, recording.cut_off_s
         ),
         switch_operations=totals.switch_operations,
+        trips=_trips(recording),
         cost_usd=Cost.of(totals.cost_usd),
         seconds=recording.seconds,
         timing=_timing(recording),
         warnings=recording.scenario.warnings,
         versions=versions(),
     )
+
+
+def _trips(recording: Recording) -> int:
+    """Count the trips that latched or, in a case where none can, those that began."""
+    events = [event for frame in recording.frames for event in frame.events]
+    if recording.scenario.case.has_block_loads:
+        return sum(movement(event) == "trip" for event in events)
+    return sum(event.kind == "trip" for event in events)
 
 
 def _timing(recording: Recording) -> Timing:

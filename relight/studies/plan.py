@@ -7,6 +7,7 @@ from pathlib import Path
 from relight.results.folder import OutputFolder
 from relight.results.plan_result import PlanResult, write_plan
 from relight.studies.inputs import check_seed, resolve_scenario
+from relight.studies.reports import add_report
 from scenarios.model.case import Scenario
 from scenarios.uncertainty import planning_forecast
 from solvers.problem.settings import PlanSettings
@@ -35,7 +36,7 @@ def plan(
         stages: The most switching stages to use. By default 2 or 3, by the switching times.
         seed: Draws the outlooks, where the scenario gives a single forecast curve.
         overrides: New values for the scenario's keys, such as {"trucks.0.power_kw": 500}.
-        out: A folder for plan.json and the tables. Without it nothing is written.
+        out: A folder for plan.json, the tables and the report. Without it nothing is written.
         overwrite: Replace the earlier results in `out`.
 
     Raises:
@@ -55,4 +56,8 @@ def plan(
         return result
     with target.writing() as folder:
         write_plan(result, folder)
-    return replace(result, folder=target.path)
+    add_report(target.path)
+    stored = replace(result, folder=target.path)
+    # The order took a simulation, which need not be repeated.
+    vars(stored).update(vars(result) | vars(stored))
+    return stored

@@ -19,6 +19,7 @@ from controllers.replay.command_log import TimedCommands, write_commands
 from relight.results.documents import plain
 from relight.results.doubts import plan_doubts
 from relight.results.folder import INPUTS, OutputFolder
+from relight.results.order.columns import order_table
 from relight.results.run_result import RunError, RunInterrupted, RunResult, write_run
 from relight.results.summary import Summary, summarize
 from relight.studies.inputs import check_seed, resolve_scenario
@@ -106,11 +107,17 @@ def _collect(recording: Recording, summary: Summary) -> RunResult:
     rolls = pd.DataFrame()
     with _logged_on_failure("checking the rolls against AC power flow"):
         rolls = check_rolls(recording.scenario.case, recording)
+    order = order_table()
+    with _logged_on_failure("working out the switching order"):
+        from relight.results.order.table import order_of  # pandapower is slow to import.
+
+        order = order_of(recording)
     result = RunResult(
         scenario=recording.scenario,
         summary=summary,
         **vars(recording.tables),
         rolls=rolls,
+        order=order,
         calls=pd.DataFrame(calls, columns=["time_s", "causes", "seconds", "answered_s", "late"]),
         ticks=pd.DataFrame({"tick": range(len(recording.lags_s)), "lag_s": recording.lags_s}),
     )

@@ -39,7 +39,7 @@ def replay(case: Case, point: OperatingPoint) -> GridState:
             source_kva[at] = complex(point.terminal_kw[terminal], point.terminal_kvar[terminal])
     setpoints = devices.vector(
         {
-            devices.loads: point.served_kw,
+            devices.loads: point.served_kw + point.pickup_kw,
             devices.generators: point.generation_kw,
             devices.source_kw: source_kva.real,
             devices.source_kvar: source_kva.imag,
@@ -48,7 +48,18 @@ def replay(case: Case, point: OperatingPoint) -> GridState:
     )
     supply = SupplyState(tuple(forming), (), tuple(modes))
     state = _solve(devices, point.open_switches, point.damage, supply, setpoints, point.served_kvar)
-    return replace(state, demand_kw=point.demand_kw, available_kw=point.available_kw)
+    is_live = state.energized[devices.loads.bus]
+    drawn_kw = point.served_kw + point.pickup_kw
+    served = np.divide(point.served_kw, drawn_kw, np.ones(len(drawn_kw)), where=drawn_kw != 0)
+    return replace(
+        state,
+        demand_kw=point.demand_kw,
+        served_kw=point.served_kw * is_live,
+        served_kvar=state.served_kvar * served,
+        pickup_kw=point.pickup_kw * is_live,
+        available_kw=point.available_kw,
+        loads_off=point.loads_off,
+    )
 
 
 def normal_state(network: Network, *, generation: bool = True) -> GridState:

@@ -52,7 +52,7 @@ def test_the_summary_tells_the_story(cli, tmp_path):
 
     assert done.status == 0
     for line in [
-        "10:06 closed [bold]T",
+        "10:06 close [bold]T 600",
         "MES-1 10:00 to 10:12 on the way to SOP-1",
         "MES-1 10:12 to 11:00 at SOP-1",
         "Restored 90.0% of the outage area's demand: 360 of 400 kWh",

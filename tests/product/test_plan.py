@@ -33,6 +33,11 @@ def test_the_command_prints_the_plan_and_writes_it(cli, tmp_path):
     assert [switch for stage in plan["stages"] for switch in stage["closes"]] == [TIE]
     assert set(plan["routes"]) == {"MES-1"}
     assert set(read_table(folder / "sops.csv").bus) == {"007", "=1+1"}
+    supply = read_table(folder / "supply.csv")
+    ratio = (supply.served_kw - 200) @ supply.duration_s / (400 * 3600)
+    assert f"{ratio:.1%} of the outage area's demand" in done.stdout
+    assert TIE in read_table(folder / "order.csv").element.tolist()
+    assert f"Close {TIE}" in (folder / "report.html").read_text("utf-8")
     assert relight.plan(folder, stages=2, seed=4).objective_usd == plan["objective_usd"]
 
 

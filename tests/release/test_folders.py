@@ -94,7 +94,9 @@ def test_the_protection_run_has_every_kind_of_event_that_needs_explaining(releas
     assert kinds >= {"cutback", "curtail", "shed", "trip", "refusal", "standby", "cleared", "route"}
 
 
-@pytest.mark.parametrize(("name", "word"), [("validate", "village"), ("compare", "greedy")])
+@pytest.mark.parametrize(
+    ("name", "word"), [("plan", "village"), ("validate", "village"), ("compare", "greedy")]
+)
 def test_the_report_command_takes_the_other_folders(release, name, word, cli):
     assert cli("report", release / name).status == 0
     assert word in (release / name / "report.html").read_text("utf-8")

@@ -2,18 +2,37 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
-from controllers.interface.commands import CapLoad, CloseSwitch, SendTruck, SetTerminal
+from controllers.interface.commands import (
+    CapLoad,
+    CloseSwitch,
+    OpenSwitch,
+    SendTruck,
+    SetTerminal,
+    SwitchLoad,
+)
 from relight.reporting.darkness.blocks import dark_blocks
 from relight.reporting.darkness.reasons import Cause, Reason
 from relight.reporting.history import History
 from scenarios.model.devices import Sop, Truck
 from scenarios.model.events import Fault, SopBreaks, SwitchSticks
 from scenarios.model.network import Generator, Switch
+from tests.support.order import COLD, town
 from tests.support.report import history_of
-from tests.support.world import Reckless, line, load, network, roads, run, scenario, two_feeders
+from tests.support.world import (
+    Reckless,
+    line,
+    load,
+    network,
+    roads,
+    run,
+    scenario,
+    two_feeders,
+    with_case,
+)
 
 CHOICE, NO_PATH = Reason(Cause.CHOICE), Reason(Cause.NO_PATH)
 FORM = [SetTerminal("X", "b", "dc_voltage"), SetTerminal("X", "a", "forming")]
@@ -222,3 +241,48 @@ def test_every_unserved_kwh_has_exactly_one_cause(seed):
     explained_kwh = math.fsum(block.kwh_from(cause) for block in blocks for cause in Cause)
     assert explained_kwh == pytest.approx(recording.totals.unserved_kwh, abs=0.05)
     assert explained_kwh > 0
+
+
+def test_a_block_whose_whole_load_would_overload_a_line():
+    # With c and the mill s-d carries 600 kW, and with b it would carry 1000 of its 900.
+    found = causes(town(), {0: [OpenSwitch("S"), CloseSwitch("T", 45)]})
+    assert found[Reason(Cause.TOO_LARGE, "the rating of branch s-d")] == kwh(400)
+    assert causes(town(tie_kva=1200)) == kwh({CHOICE: 800})
+
+
+@pytest.mark.parametrize(("least_pu", "fits"), [(0.955, True), (0.97, False)])
+def test_a_block_whose_whole_load_would_pull_the_voltage_down(least_pu, fits):
+    # The sum of (r P + x Q) / V^2 is 0.019 pu up to c alone, and 0.035 to 0.039 pu with b.
+    study = town(tie_kva=2000)
+    study = with_case(study, network=replace(study.case.network, voltage_limits_pu=(least_pu, 1.1)))
+    too_large = {CHOICE: 400, Reason(Cause.TOO_LARGE, "the voltage at bus b"): 400}
+    assert causes(study) == kwh({CHOICE: 800} if fits else too_large)
+
+
+def test_the_surge_counts_in_a_blocks_size():
+    found = causes(town(tie_kva=1200, cold_load=COLD))
+    assert found == kwh({CHOICE: 400, Reason(Cause.TOO_LARGE, "the rating of branch s-d"): 400})
+
+
+def test_a_whole_load_that_has_no_room_stays_off():
+    script = {0: [SwitchLoad("mill", False), OpenSwitch("S"), CloseSwitch("T", 45)]}
+    found = causes(town(tie_kva=580), script)
+    assert found[Reason(Cause.TOO_LARGE, "the rating of branch s-d")] == kwh(
+        400 + 100 * 3555 / 3600
+    )
+
+
+def test_a_tripped_breaker_is_named_with_its_limit():
+    found = causes(town(), {0: [CloseSwitch("T")]})
+    assert found[Reason(Cause.TRIPPED, "B2 (branch overload at s-d)")] == kwh(1000 * 3570 / 3600)
+
+
+def test_a_fault_keeps_its_feeder_dark_until_it_is_isolated_and_the_breaker_closed():
+    found = causes(town(isolation="switched", tie_kva=2000), {0: [OpenSwitch("A", 900)]})
+    assert found == kwh(
+        {
+            Reason(Cause.FAULT, "branch a-b"): 900 / 4,
+            Reason(Cause.TRIPPED, "B1 (a fault)"): 100 * 3 / 4,
+            CHOICE: 800 * 3 / 4,
+        }
+    )

@@ -32,7 +32,13 @@ def test_the_report_leads_with_the_answer(odd_run):
 
 
 def test_the_switching_order_can_be_followed(odd_run):
-    steps = [row for row in page_in(odd_run.folder).rows if row][:4]
+    rows = [row for row in page_in(odd_run.folder).rows if row]
+    assert [row[:6] for row in rows[:3]] == [
+        ["1", "10:00", "Fault on branch L0", "protection", "50", "300"],
+        ["2", "10:00:30", "Open S", "control room", "50", ""],
+        ["3", "10:10", f"Close {ODD['switch']}", "crew", "250", ""],
+    ]
+    steps = [row for row in rows if len(row) == 7][:4]
     assert [row[:4] for row in steps] == [
         ["", "10:00", "Fault", "at L0"],
         ["1", "10:00:30", "Open S", f"between {ODD['bus']} and b"],

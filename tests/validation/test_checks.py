@@ -10,7 +10,8 @@ from relight.studies.validate.study import check_plan
 from scenarios.model.costs import CostSplit
 from simulators.grid.power_flow.pandapower.newton import TOLERANCE_PU
 from simulators.grid.power_flow.per_unit import base_a
-from solvers.plan import Plan
+from simulators.grid.replay import replay
+from solvers.plan import Plan, Step
 from tests.support.cases import exact_point, two_line_case
 
 CASE = two_line_case()
@@ -123,3 +124,49 @@ def test_a_stored_validation_reads_back_the_same(tmp_path):
     for table in TABLES:
         stored, kept = (getattr(each, table).fillna("") for each in (loaded, result))
         pd.testing.assert_frame_equal(stored, kept, check_dtype=False)
+
+
+def with_shedding(shedding):
+    loads = tuple(replace(each, shedding=shedding) for each in CASE.network.loads)
+    return replace(CASE, network=replace(CASE.network, loads=loads))
+
+
+def test_a_surge_is_drawn_on_top_of_what_is_served():
+    drawing = exact_point(served_kw=1200.0)
+    point = replace(drawing, served_kw=np.array([1000.0]), served_kvar=np.array([300.0]))
+    surging = replace(point, pickup_kw=np.array([200.0]))
+    assert checked(surging, case=with_shedding("none")).exact
+    assert not checked(point).exact
+
+    state = replay(CASE, surging)
+    assert state.vm_pu == pytest.approx(drawing.vm_pu, abs=1e-8)
+    assert (*state.served_kw, *state.served_kvar, *state.pickup_kw) == pytest.approx(
+        (1000, 300, 200)
+    )
+
+
+@pytest.mark.parametrize(
+    ("shedding", "served_kw", "loads_off", "broken"),
+    [
+        ("none", 600.0, (), ["block load served in part"]),
+        ("whole", 0.0, (), ["block load served in part"]),
+        ("whole", 1000.0, ("town",), ["switched-off load"]),
+        ("whole", 0.0, ("town",), []),
+    ],
+)
+def test_a_block_load_gets_all_or_nothing(shedding, served_kw, loads_off, broken):
+    point = exact_point(served_kw=served_kw, truck_kw=0.0)
+    result = checked(replace(point, loads_off=frozenset(loads_off)), case=with_shedding(shedding))
+    assert [each for each in result.violations.limit if "load" in each] == broken
+
+
+def test_the_state_after_each_step_is_checked_too():
+    step = Step(30.0, "T", True, nudged(exact_point(), "vm_pu", 3, 1e-3))
+    plan = Plan(
+        (), {}, {"expected": (exact_point(),)}, CostSplit(0, 0, 0, 0, 0), 0, 0, steps=(step,)
+    )
+    points = check_plan(CASE, plan).points
+    assert points[["outlook", "time_s", "exact"]].values.tolist() == [
+        ["expected", 0, True],
+        ["steps", 30, False],
+    ]

@@ -14,7 +14,8 @@ from scenarios.model.network import Branch, Shunt, Switch
 from scenarios.reading.networks.radial import made_radial
 from scenarios.reading.text.problems import Problems
 from simulators.grid.power_flow.pandapower import sweep
-from simulators.grid.power_flow.pandapower.net import LEAST_IMPEDANCE_PU, StateNet
+from simulators.grid.power_flow.pandapower.elements import LEAST_IMPEDANCE_PU
+from simulators.grid.power_flow.pandapower.net import StateNet
 from simulators.grid.replay import normal_state
 from tests.support.cases import exact_point, two_line_case
 from tests.support.power_flow import known_feeder, users_grid

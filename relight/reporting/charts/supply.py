@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import PercentFormatter
 
@@ -20,19 +21,34 @@ from relight.reporting.darkness.blocks import DarkBlock
 from relight.reporting.darkness.reasons import Cause
 from relight.reporting.history import History
 from relight.reporting.wording import bus_ranges
+from scenarios.arrays import Floats
 
 MOST_SOURCES = 8
 MOST_BLOCKS = 12
 CAUSE_COLOURS = {
     Cause.NO_PATH: palette.INK,
     Cause.SWITCH: palette.SKY,
+    Cause.FAULT: "#882255",
+    Cause.TRIPPED: palette.ORANGE,
     Cause.LINE: palette.VERMILION,
     Cause.VOLTAGE: palette.PINK,
     Cause.CONVERTER: palette.SAND,
     Cause.ENERGY: palette.GREEN,
+    Cause.TOO_LARGE: palette.BLUE,
     Cause.CHOICE: palette.GREY,
 }
 DARK_TO_LIT = LinearSegmentedColormap.from_list("lit", ["#0f1724", "#3d6a9e", "#c9b98a", "#fdeeb3"])
+
+
+def surge_band(
+    axes: Axes, edges_s: Floats, served_kw: Floats, surge_kw: Floats
+) -> dict[str, Artist]:
+    """Draw cold load on top of what is served, and give its entry of the legend, if any."""
+    if not surge_kw.any():
+        return {}
+    band = axes.stairs(served_kw + surge_kw, edges_s, baseline=served_kw, fill=True, lw=0)
+    band.set(facecolor=f"{palette.VERMILION}22", edgecolor=palette.VERMILION, hatch="////")
+    return {"cold load surge": band}
 
 
 def restoration(history: History) -> Chart | None:
@@ -50,8 +66,10 @@ def restoration(history: History) -> Chart | None:
             band = axes.stairs(top_kw, history.edges_s, baseline=floor_kw, fill=True, color=colour)
             entries[f"from {source}"] = band
         floor_kw = top_kw
+    surge_kw = (history.pickup_kw * history.in_outage).sum(axis=1)
+    entries = surge_band(axes, history.edges_s, floor_kw, surge_kw) | entries
     demand = axes.stairs(demand_kw, history.edges_s, baseline=None, color=palette.INK, lw=1.3)
-    axes.set_ylim(0, 1.06 * demand_kw.max())
+    axes.set_ylim(0, 1.06 * max(demand_kw.max(), (floor_kw + surge_kw).max()))
     count_on(axes.yaxis, "kW")
     legend_above(figure, {"demand": demand} | dict(list(entries.items())[:MOST_SOURCES]))
     caption = "Demand in the outage area, and the part served, by the source of each island."

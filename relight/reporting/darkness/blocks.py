@@ -8,6 +8,7 @@ import numpy as np
 from relight.reporting.darkness.connectivity import Connectivity
 from relight.reporting.darkness.diagnosis import Diagnosis
 from relight.reporting.darkness.reasons import Cause, Reason
+from relight.reporting.darkness.room import Sizing
 from relight.reporting.history import History
 from scenarios.arrays import Ints
 from scenarios.model.damage import Damage, conducting, substation_buses
@@ -40,6 +41,7 @@ def dark_blocks(history: History) -> list[DarkBlock]:
     """List the blocks that lost any energy, worst first."""
     block_of, blocks = _blocks(history)
     known: dict[tuple, Connectivity] = {}
+    sizing = Sizing(history) if history.case.has_block_loads else None
     for step, hours in enumerate(history.durations_s / 3600):
         lacking = np.flatnonzero(history.unserved_kw[step] > NEGLIGIBLE_KW)
         if not (hours and len(lacking)):
@@ -47,7 +49,7 @@ def dark_blocks(history: History) -> list[DarkBlock]:
         configuration = Connectivity.configuration(history, step)
         if configuration not in known:
             known[configuration] = Connectivity(history, step)
-        diagnosis = Diagnosis(history, step, known[configuration])
+        diagnosis = Diagnosis(history, step, known[configuration], sizing)
         for bus in lacking.tolist():
             lost_kwh = float(hours * history.unserved_kw[step, bus])
             blocks[block_of[bus]].unserved_kwh[diagnosis.reason(bus)] += lost_kwh

@@ -10,7 +10,8 @@ from relight.reporting.history import History
 from relight.reporting.switching import Operation
 from scenarios.arrays import Bools
 from scenarios.graph.search import spread_supply
-from scenarios.graph.trees import Trees
+from scenarios.graph.trees import Trees, nearest_edges
+from scenarios.model.breakers import joined_to_faults
 from scenarios.model.damage import conducting, substation_buses
 from scenarios.model.devices import DcLink
 
@@ -26,6 +27,8 @@ class Connectivity:
         self._substations = substation_buses(network, damage)
         states = zip(network.switch_by_name, history.switch_closed[step], strict=True)
         opened = {name for name, closed in states if not closed}
+        self._opened, self._faults = opened, history.faults(step)
+        self._is_switched = history.case.isolation == "switched"
         self._closed = conducting(network, opened, damage)
         self._usable = conducting(network, opened & history.stuck_switches(step), damage)
 
@@ -37,7 +40,9 @@ class Connectivity:
         self.island = graph.islands(self._closed).labels()
         """Each bus's island."""
         dark = ~history.energized[step]
-        self.dark_group = graph.islands(self._usable & dark[graph.start] & dark[graph.end]).labels()
+        self._dark_edges = self._usable & dark[graph.start] & dark[graph.end]
+        self._dark_trees: dict[int, Trees] = {}
+        self.dark_group = graph.islands(self._dark_edges).labels()
         """A label that each dark bus shares with the dark buses that switching could join it to."""
 
     @staticmethod
@@ -86,12 +91,32 @@ class Connectivity:
             awaited.setdefault(bus, []).append(operation)
         return awaited
 
-    def live_neighbours(self, group: int) -> list[int]:
-        """List, by name, the live buses from which closing a switch would feed a dark group."""
-        ends = np.array([self._graph.start, self._graph.end])[:, self._usable]
-        inside = self.dark_group[ends] == group
-        buses = set(ends[~inside & inside[::-1]].tolist())
-        return sorted(buses, key=lambda bus: self._network.buses[bus].name)
+    @cached_property
+    def unisolated(self) -> dict[int, str]:
+        """For each island that closed switches still join to a fault, the fault in words."""
+        index = self._network.bus_index
+        return {
+            self.island[index[bus]]: f"{fault.kind} {fault.element}"
+            for fault in (self._faults if self._is_switched else ())
+            for bus in joined_to_faults(self._network, [fault], self._opened)
+        }
+
+    def ties_into(self, group: int) -> list[tuple[int, int, int]]:
+        """List the live bus, the dark bus and the branch of each way into a dark group, by name."""
+        is_inside = self.dark_group == group
+        crosses = self._usable & (is_inside[self._graph.start] != is_inside[self._graph.end])
+        ties = []
+        for edge in np.flatnonzero(crosses).tolist():
+            live, dark = sorted(self._graph.ends[edge], key=lambda bus: is_inside[bus])
+            ties.append((live, dark, edge))
+        return sorted(ties, key=lambda tie: self._network.buses[tie[0]].name)
+
+    def dark_tree(self, root: int) -> Trees:
+        """Give the shortest ways by which one bus of a dark group could feed the others."""
+        if root not in self._dark_trees:
+            edges = nearest_edges(self._graph, self._dark_edges, [root])
+            self._dark_trees[root] = Trees(self._graph, edges, [root])
+        return self._dark_trees[root]
 
     def terminal_buses(self, link: DcLink) -> list[int]:
         """List the sound buses at which a DC link has a terminal."""

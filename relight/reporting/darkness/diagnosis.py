@@ -6,16 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from relight.reporting.darkness.connectivity import Connectivity
-from relight.reporting.darkness.reasons import Cause, Reason
+from relight.reporting.darkness.reasons import FULL, VOLTAGE_MARGIN_PU, Cause, Reason
+from relight.reporting.darkness.room import Pickup, Sizing
 from relight.reporting.darkness.trips import standing_trips
 from relight.reporting.history import History
 from relight.reporting.switching import Operation
-from scenarios.arrays import Floats
 from scenarios.model.devices import DcLink
 
-FULL = 0.98
-"""The share of its rating at which a line, converter or store has no more to give."""
-VOLTAGE_MARGIN_PU = 0.002
 EMPTY_MARGIN = 0.02
 """The share of its capacity that a truck may keep for driving, and still count as empty."""
 NOTICEABLE_SHARE = 0.01
@@ -25,7 +22,11 @@ CHOICE = Reason(Cause.CHOICE)
 class Diagnosis:
     """The reasons at one instant. Buses, terminals and stores are numbered as in `History`."""
 
-    def __init__(self, history: History, step: int, connectivity: Connectivity) -> None:
+    def __init__(
+        self, history: History, step: int, connectivity: Connectivity, sizing: Sizing | None
+    ) -> None:
+        """`sizing` is for a case with block loads."""
+        self._pickup = sizing and Pickup(history, step, connectivity, sizing)
         self._history, self._step, self._connectivity = history, step, connectivity
         self._case, self._network = history.case, history.network
         self._terminals = [(x, self._network.bus_index[bus]) for x, bus in self._case.terminals]
@@ -37,17 +38,43 @@ class Diagnosis:
         switch = self._awaited_switch(bus)
         waiting = Reason(Cause.SWITCH, switch) if switch else None
         if not self._history.energized[self._step, bus]:
-            tripped = self._tripped.get(self._connectivity.island[bus])
-            return tripped or waiting or self._pickup_limit(bus) or CHOICE
+            island, limit = self._connectivity.island[bus], self._pickup_limit(bus)
+            if not (limit and limit.cause is Cause.NO_PATH):
+                if fault := self._connectivity.unisolated.get(island):
+                    return Reason(Cause.FAULT, fault)
+                if breaker := self._breakers.get(island):
+                    return waiting or Reason(Cause.TRIPPED, breaker)
+            return self._tripped.get(island) or waiting or limit or self._too_large(bus) or CHOICE
         if limit := self._supply_limit(bus, frozenset()):
             return Reason(limit.cause, limit.element, until=switch)
-        return waiting or CHOICE
+        return waiting or self._too_large(bus) or CHOICE
+
+    def _too_large(self, bus: int) -> Reason | None:
+        limit = self._pickup.limit(bus) if self._pickup else ""
+        return Reason(Cause.TOO_LARGE, limit) if limit else None
+
+    @cached_property
+    def _breakers(self) -> dict[int, str]:
+        """The tripped breaker that parts each island from a live bus, with what tripped it."""
+        history, found = self._history, {}
+        for trip in history.tripped(self._step):
+            ends = history.graph.ends[self._network.branch_index[trip.switch.branch]]
+            for bus, other in (ends, ends[::-1]):
+                if history.energized[self._step, other]:
+                    why = trip.reason or "a fault"
+                    found[self._connectivity.island[bus]] = f"{trip.switch.name} ({why})"
+        return found
 
     def _awaited_switch(self, bus: int) -> str:
         """Find a switch near the bus that is being operated and after which it gains, if any."""
         time_s = self._history.times_s[self._step]
+        for load, start_s, end_s in self._history.load_closings.get(bus, ()):
+            if start_s <= time_s < end_s and self._history.energized[self._step, bus]:
+                return f"that of load {load}"
         for operation in self._connectivity.awaited.get(bus, ()):
-            if operation.started_s <= time_s and self._gains(bus, operation):
+            # In a stepwise control room's queue, an operation waits for those before it.
+            is_begun = operation.started_s <= time_s or self._history.is_queued(operation, time_s)
+            if is_begun and self._gains(bus, operation):
                 return operation.switch.name
         return ""
 
@@ -70,7 +97,7 @@ class Diagnosis:
 
     def _group_limit(self, bus: int, group: int) -> Reason | None:
         grid = self._connectivity
-        ties = [self._supply_limit(each, frozenset()) for each in grid.live_neighbours(group)]
+        ties = [self._supply_limit(each, frozenset()) for each, *_ in grid.ties_into(group)]
         links = [x for x in grid.links if group in grid.dark_group[grid.terminal_buses(x)]]
         ways = ties + [way for x in links if x.can_form for way in self._ways_into(x, frozenset())]
         if ways:
@@ -137,7 +164,7 @@ class Diagnosis:
         network, trees = self._network, self._connectivity.trees
         vm_pu = self._history.vm_pu[self._step, trees.node]
         current_a = self._history.current_a[self._step]
-        drawn_kw = trees.sum_below(self._net_load_kw()[trees.node])
+        drawn_kw = trees.sum_below(self._history.net_load_kw(self._step)[trees.node])
         fed = np.flatnonzero(~trees.is_root)
         full: dict[int, Reason | None] = {}
         for place, parent, edge in np.column_stack(
@@ -156,14 +183,6 @@ class Diagnosis:
             for place in sorted(sagging, key=lambda at: (-vm_pu[at], trees.depth[at], -at))
         }
         return {buses[place]: limit or low.get(head[place]) for place, limit in full.items()}
-
-    def _net_load_kw(self) -> Floats:
-        """Each bus's load, less what its generators and terminals give."""
-        history, step = self._history, self._step
-        load_kw = history.served_kw[step] - history.generation_kw[step]
-        for (_, bus), p_kw in zip(self._terminals, history.terminal_kw[step], strict=True):
-            load_kw[bus] -= p_kw
-        return load_kw
 
     @cached_property
     def _tripped(self) -> dict[int, Reason]:

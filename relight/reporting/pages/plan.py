@@ -1,5 +1,7 @@
-"""A plan at a glance, for notebooks."""
+"""The report of a plan."""
 
+from relight.reporting.charts.planned import planned_supply
+from relight.reporting.pages.order import ORDER_LEDE, order_tables
 from relight.reporting.pages.parts import (
     Cell,
     KeyFigure,
@@ -9,49 +11,96 @@ from relight.reporting.pages.parts import (
     TableRows,
     cost_table,
     moment,
+    present,
+    warning_notices,
 )
-from relight.reporting.wording import dollars, duration, percent
-from relight.results.plan_result import PlanResult
+from relight.reporting.wording import dollars, duration, number, percent, some, span
+from relight.results.stored_plan import StoredPlan
 from scenarios.model.devices import terminal_name
 
 
-def plan_digest(result: PlanResult) -> Page:
-    tables = [_stages(result), _routes(result), cost_table(result.cost_usd)]
+def plan_page(plan: StoredPlan) -> Page:
+    facts = plan.facts
+    lede = f"{ORDER_LEDE} The figures are for the outlook {facts.order_outlook}."
+    pickup = f"Cold load adds {number(facts.pickup_kwh)} kWh." if facts.pickup_kwh > 0.05 else ""
+    sections = [
+        PageSection(
+            "switching",
+            "Switching order",
+            "" if plan.order.empty else lede,
+            tables=order_tables(plan.order),
+        ),
+        PageSection("stages", "Stages and trucks", tables=[_stages(plan), _routes(plan)]),
+        PageSection(
+            "supply",
+            "Supply and cost",
+            " ".join(present(pickup, *facts.notes)),
+            [planned_supply(plan.case, plan.supply)],
+            [cost_table(facts.cost_usd)],
+        ),
+    ]
+    return _page(plan, sections)
+
+
+def plan_digest(plan: StoredPlan) -> Page:
+    """Make the top of the report, which needs no order."""
+    tables = [_stages(plan), _routes(plan), cost_table(plan.facts.cost_usd)]
+    return _page(plan, [PageSection("plan", "", tables=tables)])
+
+
+def _page(plan: StoredPlan, sections: list[PageSection]) -> Page:
+    facts, case = plan.facts, plan.case
+    faults = some([f"{fault.kind} {fault.element}" for fault in case.faults])
+    headline, key_figures = f"{dollars(facts.objective_usd)} under the forecast", []
+    if facts.outage_demand_kwh:
+        headline = (
+            f"The plan supplies {percent(facts.restoration_ratio)} of the outage area's demand"
+        )
+        note = f"of {number(facts.outage_demand_kwh)} kWh in the outage area"
+        key_figures.append(KeyFigure("Energy restored", f"{number(facts.restored_kwh)} kWh", note))
+    bound = f"a gap of {percent(facts.gap)}, on the plan's own intervals: a run can cost less"
     return Page(
-        title=f"Plan for {result.case.name}",
-        headline=f"{dollars(result.objective_usd)} under the forecast",
+        title=f"Plan for {case.name}",
+        context=present(
+            span(case, 0, case.duration_s), faults and f"lost: {faults}", f"seed {facts.seed}"
+        ),
+        headline=headline,
+        notices=warning_notices(facts.warnings),
         key_figures=[
-            KeyFigure("Cost", dollars(result.objective_usd), "of the cone model"),
-            KeyFigure(
-                "Lower bound",
-                dollars(result.lower_bound_usd),
-                f"a gap of {percent(result.gap)}, on the plan's own intervals: a run can cost less",
-            ),
-            KeyFigure("Found in", duration(result.seconds), f"by the solver {result.plan.solver}"),
+            *key_figures,
+            KeyFigure("Cost", dollars(facts.objective_usd), "of the cone model"),
+            KeyFigure("Lower bound", dollars(facts.lower_bound_usd), bound),
+            KeyFigure("Found in", duration(facts.seconds), f"by the solver {facts.solver}"),
         ],
-        sections=[PageSection("plan", "", tables=tables)],
+        sections=sections,
+        versions=facts.versions,
     )
 
 
-def _stages(result: PlanResult) -> PageTable:
+def _stages(plan: StoredPlan) -> PageTable:
+    stages = plan.facts.stages
     rows: TableRows = [
         [
-            Cell(f"Stage {number}", "strong"),
-            moment(result.case, stage.start_s),
-            moment(result.case, stage.end_s),
+            Cell(f"Stage {count}", "strong"),
+            moment(plan.case, stage.start_s),
+            moment(plan.case, stage.end_s),
             ", ".join(stage.opens),
             ", ".join(stage.closes),
-            ", ".join(terminal_name(*terminal) for terminal in sorted(stage.forming)),
+            ", ".join(terminal_name(each["sop"], each["bus"]) for each in stage.forming),
+            some(stage.loads_off, 12),
         ]
-        for number, stage in enumerate(result.plan.stages, start=1)
+        for count, stage in enumerate(stages, start=1)
     ]
-    return PageTable(("", "From", "To", "Open", "Close", "Grid-forming"), rows)
+    headers = ["", "From", "To", "Open", "Close", "Grid-forming", "Loads off"]
+    width = len(headers) - (not any(stage.loads_off for stage in stages))
+    return PageTable(headers[:width], [row[:width] for row in rows])
 
 
-def _routes(result: PlanResult) -> PageTable:
-    case = result.case
+def _routes(plan: StoredPlan) -> PageTable:
+    case = plan.case
     rows: TableRows = [
-        [Cell(stay.truck, "strong"), moment(case, stay.start_s), moment(case, stay.end_s), stay.sop]
-        for stay in result.routes.itertuples()
+        [Cell(truck, "strong"), moment(case, stay.start_s), moment(case, stay.end_s), stay.sop]
+        for truck, stays in plan.facts.routes.items()
+        for stay in stays
     ]
     return PageTable(("Truck", "From", "To", "Docked at"), rows)

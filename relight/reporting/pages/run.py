@@ -1,5 +1,7 @@
 """The report of a closed-loop run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from relight.reporting.charts import checks, course, devices, supply
@@ -8,6 +10,7 @@ from relight.reporting.darkness.blocks import DarkBlock, dark_blocks
 from relight.reporting.darkness.reasons import Cause
 from relight.reporting.history import History, history_of
 from relight.reporting.pages import run_tables
+from relight.reporting.pages.order import ORDER_LEDE, order_tables
 from relight.reporting.pages.parts import (
     KeyFigure,
     Notice,
@@ -21,7 +24,17 @@ from relight.reporting.pages.parts import (
 from relight.reporting.player.playback import playback
 from relight.reporting.player.scene import Scene
 from relight.reporting.stages import find_stages, lasting
-from relight.reporting.wording import MISSING, dollars, duration, number, percent, small, some, span
+from relight.reporting.wording import (
+    MISSING,
+    counted,
+    dollars,
+    duration,
+    number,
+    percent,
+    small,
+    some,
+    span,
+)
 from relight.results.doubts import plan_doubts, run_verdict
 from relight.results.indices import wait_s
 from relight.results.run_result import RunResult
@@ -38,12 +51,7 @@ def run_page(result: RunResult) -> Page:
     course_of_run = playback(scene, history, history.sources)
     player = Player(result.case, scene.as_json(), course_of_run, opening_s)
     sections = [
-        PageSection(
-            "switching",
-            "Switching order",
-            "Steps that share a time act together, openings first. Each time leads to the player.",
-            tables=[run_tables.switching(history)],
-        ),
+        _switching(result, history),
         PageSection(
             "stages",
             "Stages",
@@ -166,11 +174,25 @@ def _agreement(result: RunResult) -> KeyFigure:
     return KeyFigure(label, "Agree", f"in all {len(rolls)} rolls, to {error_pu} pu", "good")
 
 
+def _switching(result: RunResult, history: History) -> PageSection:
+    operations = run_tables.switching(history)
+    lede, tables = "Steps that share a time act together, openings first.", [operations]
+    if not result.order.empty:
+        failed = sum(each.outcome in ("refused", "under way") for each in history.operations)
+        label = "List where each switch is and when it was ordered"
+        label += f", with {counted(failed, 'operation')} not done" if failed else ""
+        lede = ORDER_LEDE
+        tables = [*order_tables(result.order), replace(operations, folded_as=label)]
+    lede += " Each time leads to the player."
+    return PageSection("switching", "Switching order", lede, tables=tables)
+
+
 def _supply(result: RunResult, history: History) -> PageSection:
     summary = result.summary
     facts = {
         "kWh were not served outside the outage area": summary.unserved_outside_outage_kwh,
         "kWh were shed by protection": summary.protection_shed_kwh,
+        "kWh were drawn by cold load, on top of the demand": summary.pickup_kwh,
         "customer minutes were lost": summary.customer_minutes_lost,
     }
     return PageSection(

@@ -70,9 +70,13 @@ def _incidents(history: History) -> Iterator[_Step]:
 
 def _isolations(history: History) -> Iterator[_Step]:
     isolating = (each for each in history.operations if each.outcome == "isolation")
-    for time_s, together in itertools.groupby(isolating, lambda each: each.ended_s):
+    for (time_s, why), together in itertools.groupby(isolating, lambda x: (x.ended_s, x.reason)):
         names = ", ".join(each.switch.name for each in together)
-        yield _Step(time_s, 1, f"Open {names}", "round the fault", "isolation, at once")
+        if why or history.case.isolation == "switched":
+            rank, where = (5, f"for {why}") if why else (1, "above the fault")
+            yield _Step(time_s, rank, f"{names} trips", where, "at once", is_action=False)
+        else:
+            yield _Step(time_s, 1, f"Open {names}", "round the fault", "isolation, at once")
 
 
 def _operations(history: History) -> Iterator[_Step]:

@@ -27,6 +27,10 @@ def headlines(events: Iterable[LogEntry]) -> list[tuple[float, str]]:
 
 def _words_round_elements(event: LogEntry) -> tuple[str, str]:
     match event.kind:
+        case "switch" if event.element_kind == "load":
+            return "Load ", " switched on" if event.action == "close" else " switched off"
+        case "isolation" if event.limit or event.element_kind != "switch":
+            return "", " tripped"
         case "switch":
             return "", " closed" if event.action == "close" else " opened"
         case "isolation":

@@ -32,7 +32,7 @@ class Limit:
 
 
 def broken_limits(case: Case, point: OperatingPoint, ac: AcFlow) -> list[Limit]:
-    families = (_voltages, _currents, _converters, _dc_links, _set_points)
+    families = (_voltages, _currents, _converters, _dc_links, _set_points, _block_loads)
     return [limit for family in families for limit in family(case, point, ac) if limit.severity > 1]
 
 
@@ -94,3 +94,15 @@ def _set_points(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit
         for element, value_kw, bound_kw in zip(elements, planned_kw, most_kw, strict=True):
             live = ac.energized[network.bus_index[element.bus]]
             yield Limit(kind, element.name, abs(value_kw), abs(bound_kw) * live, "kW", margin_kw)
+
+
+def _block_loads(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit]:
+    """Hold each block load to all of its demand while it has supply, and to none while off."""
+    network, margin_kw = case.network, TOLERANCES.power_error_kw(point)
+    powers_kw = zip(point.served_kw, point.pickup_kw, point.demand_kw, strict=True)
+    for load, (served_kw, pickup_kw, demand_kw) in zip(network.loads, powers_kw, strict=True):
+        if load.shedding == "whole" and load.name in point.loads_off:
+            yield Limit("switched-off load", load.name, served_kw + pickup_kw, 0.0, "kW", margin_kw)
+        elif load.shedding != "partial" and ac.energized[network.bus_index[load.bus]]:
+            kind = "block load served in part"
+            yield Limit(kind, load.name, served_kw, demand_kw, "kW", margin_kw, is_lower=True)

@@ -13,6 +13,8 @@ from relight.studies.inputs import check_seed, resolve_scenario
 from relight.studies.reports import add_report
 from relight.studies.validate.checks import DETAIL_COLUMNS, MEASURES, check_points
 from scenarios.model.case import Case, Scenario
+from scenarios.model.operating_point import OperatingPoint
+from scenarios.reading.text.problems import unused_name
 from scenarios.saving import save_scenario
 from scenarios.uncertainty import planning_forecast
 from solvers.plan import Plan
@@ -63,11 +65,18 @@ def validate(
     return replace(validation, folder=target.path)
 
 
+def _step_points(plan: Plan) -> list[OperatingPoint]:
+    """List the state after each step of a stepwise plan, as an outlook of its own."""
+    name = unused_name("steps", set(plan.points))
+    return [replace(step.point, outlook=name, start_s=step.time_s) for step in plan.steps]
+
+
 def check_plan(case: Case, plan: Plan, **settings: object) -> Validation:
-    """Replay every point of a plan. `settings` say how it was made, for the record."""
+    """Replay every point and step of a plan. `settings` say how it was made."""
     from relight.studies.validate.runpp import Runpp  # pandapower is slow to import.
 
-    planned = (point for course in plan.points.values() for point in course)
+    planned = [point for course in plan.points.values() for point in course]
+    planned += _step_points(plan)
     checks = check_points(case, planned, Runpp(case).flow_of)
     points = checks.points()
     largest = {f"max_{measure}": points[measure].max() for measure in MEASURES}

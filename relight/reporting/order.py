@@ -1,0 +1,172 @@
+"""An order in words, for the terminal and the pages. Long lists are summed up, and none is lost."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from controllers.replay.order_file import MODES
+from relight.reporting.wording import counted, some
+
+MOST_LISTED = 3
+"""How many rows of one kind and instant are spelled out."""
+
+_WORDS = {
+    "open": "open {name}",
+    "close": "close {name}",
+    "load_off": "switch off load {name}",
+    "load_on": "switch on load {name}",
+    "fault": "fault on {kind} {name}",
+    "isolate": "open {name} for the fault",
+    "trip": "trip {name}",
+    "shut_down": "shut down {name}",
+    "restart": "restart {name}",
+    "repair": "{kind} {name} is repaired",
+    "reconnect": "reconnect branch {name}",
+    "breakdown": "{name} breaks down",
+    "send_truck": "send truck {name}",
+    "dock_truck": "dock truck {name}",
+    "cap_load": "cap load {name} at {value:z,.1f} kW",
+    "cap_generator": "cap generator {name} at {value:z,.1f} kW",
+    "set_forming": "form the grid from {name} at {value:.3f} pu",
+    "set_dc_voltage": "let {name} hold its DC link",
+    "set_pq": "set {name} to {value:z,.1f} kW",
+    "set_off": "stop {name}",
+    "set_kvar": "set {name} to {value:z,.1f} kvar",
+    "set_truck_power": "set {name} to {value:z,.1f} kW",
+    "shed_load": "shed load {name} to {value:z,.1f} kW",
+    "curtail_generator": "curtail generator {name} to {value:z,.1f} kW",
+    "cut_back_kw": "cut {name} back to {value:z,.1f} kW",
+    "cut_back_kvar": "cut {name} back to {value:z,.1f} kvar",
+}
+_CAPS = ("cap_load", "cap_generator")
+_TRIMS = ("shed_load", "curtail_generator", "cut_back_kw", "cut_back_kvar")
+_POWERS = ("set_kvar", "set_truck_power")
+_OPERATIONS = ("open", "close")
+_CORRECTIONS = {
+    **dict.fromkeys(_CAPS, "cap"),
+    **dict.fromkeys((*MODES, *_POWERS), "set-point"),
+    **dict.fromkeys(_TRIMS, "trim"),
+}
+"""The actions that may only correct a value, and what to call them."""
+
+
+@dataclass(frozen=True)
+class OrderLine:
+    """Consecutive rows in words, with the figures of the last."""
+
+    rows: Sequence[Any]
+    text: str
+
+    @property
+    def steps(self) -> str:
+        first, last = self.rows[0].step, self.rows[-1].step
+        return str(first) if first == last else f"{first}-{last}"
+
+    @property
+    def clock(self) -> str:
+        return " to ".join(dict.fromkeys((self.rows[0].clock, self.rows[-1].clock)))
+
+    @property
+    def by(self) -> str:
+        return ", ".join(dict.fromkeys(row.by for row in self.rows))
+
+    @property
+    def interrupted_kw(self) -> float:
+        return float(sum(row.interrupted_kw for row in self.rows))
+
+    @property
+    def interrupted_loads(self) -> str:
+        names = (row.interrupted_loads for row in self.rows if pd.notna(row.interrupted_loads))
+        return ", ".join(names)
+
+
+def every_line(order: pd.DataFrame) -> list[OrderLine]:
+    return [OrderLine([row], _worded(row)) for row in order.itertuples()]
+
+
+def summed_up(order: pd.DataFrame) -> list[OrderLine]:
+    """Give each operation a line, and each list of caps or run of corrections one too."""
+    lines: list[OrderLine] = []
+    for is_routine, run in groupby(_instants(order), lambda instant: instant[0]):
+        instants = [rows for _, rows in run]
+        if is_routine and sum(map(len, instants)) > 1:
+            lines.append(_corrections([row for rows in instants for row in rows]))
+        else:
+            lines += (line for rows in instants for line in _lines(rows))
+    return lines
+
+
+def _instants(order: pd.DataFrame) -> Iterator[tuple[bool, list[Any]]]:
+    """Give each instant's rows, and whether they only correct values that were set before."""
+    modes: dict[str, str] = {}
+    for time_s, together in groupby(order.itertuples(), lambda row: row.time_s):
+        rows, before = list(together), dict(modes)
+        modes |= {row.element: row.action for row in rows if row.action in MODES}
+        is_routine = modes == before and all(row.action in _CORRECTIONS for row in rows)
+        yield is_routine and time_s > 0, rows
+
+
+def _corrections(rows: list[Any]) -> OrderLine:
+    counts = Counter(_CORRECTIONS[row.action] for row in rows)
+    changes = ", ".join(counted(count, noun) for noun, count in counts.items())
+    times = len({row.time_s for row in rows})
+    return OrderLine(rows, f"adjust {changes}" + (f", at {times} times" if times > 1 else ""))
+
+
+def _lines(rows: list[Any]) -> Iterator[OrderLine]:
+    for _, alike in groupby(rows, _family):
+        run = list(alike)
+        if run[0].action in (*MODES, *_POWERS):
+            yield OrderLine(run, _devices(run))
+        elif run[0].action in (*_CAPS, *_TRIMS):
+            yield OrderLine(run, _limits(run))
+        elif len(run) > MOST_LISTED or run[0].action == "isolate":
+            yield OrderLine(run, _worded(run[0], some([row.element for row in run], 6)))
+        else:
+            yield from (OrderLine([row], _worded(row)) for row in run)
+
+
+def _family(row: Any) -> object:
+    if row.action in _OPERATIONS:
+        return row.step
+    return _CORRECTIONS.get(row.action, (row.action, row.element_kind))
+
+
+def _devices(rows: list[Any]) -> str:
+    """Name the terminals that form the grid or stop, and count the other set-points."""
+    if len(rows) <= MOST_LISTED:
+        return "; ".join(map(_worded, rows))
+    named = {
+        words: [row.element for row in rows if row.action == action]
+        for action, words in (("set_off", "stop"), ("set_forming", "form the grid from"))
+    }
+    parts = [f"{words} {some(names, 6)}" for words, names in named.items() if names]
+    if others := len(rows) - sum(map(len, named.values())):
+        parts.append(f"give {counted(others, 'set-point')}")
+    return "; ".join(parts)
+
+
+def _limits(rows: list[Any]) -> str:
+    if len(rows) <= MOST_LISTED:
+        return "; ".join(map(_worded, rows))
+    alike: dict[tuple[str, str, bool], list[float]] = {}
+    for row in rows:
+        verb = "cut back" if row.action.startswith("cut_back") else row.action.partition("_")[0]
+        alike.setdefault((verb, row.element_kind, pd.isna(row.value)), []).append(row.value)
+    parts = []
+    for (verb, kind, is_lifted), values in alike.items():
+        total = "" if is_lifted or verb == "cut back" else f" to {sum(values):z,.0f} kW in all"
+        parts.append(f"{'release' if is_lifted else verb} {counted(len(values), kind)}{total}")
+    return "; ".join(parts)
+
+
+def _worded(row: Any, name: str = "") -> str:
+    if row.action in (*_CAPS, *_TRIMS) and pd.isna(row.value):
+        return f"release {row.element_kind} {row.element}"
+    words = _WORDS.get(row.action, "{action} {name}")
+    name = name or row.element
+    return words.format(action=row.action, name=name, kind=row.element_kind, value=row.value)

@@ -1,0 +1,1 @@
+"""The switching order: what was done in a run, step by step, and what each step left."""
