@@ -12,7 +12,7 @@ from controllers.replay.order_file import MODES
 from relight.reporting.wording import counted, some
 
 MOST_LISTED = 3
-"""How many rows of one kind and instant are spelled out."""
+"""How many like events of one instant get a line each."""
 
 _WORDS = {
     "open": "open {name}",
@@ -27,11 +27,11 @@ _WORDS = {
     "repair": "{kind} {name} is repaired",
     "reconnect": "reconnect branch {name}",
     "breakdown": "{name} breaks down",
-    "send_truck": "send truck {name}",
-    "dock_truck": "dock truck {name}",
+    "send_truck": "send {name}",
+    "dock_truck": "dock {name}",
     "cap_load": "cap load {name} at {value:z,.1f} kW",
     "cap_generator": "cap generator {name} at {value:z,.1f} kW",
-    "set_forming": "form the grid from {name} at {value:.3f} pu",
+    "set_forming": "form the grid at {name}, at {value:.3f} pu",
     "set_dc_voltage": "let {name} hold its DC link",
     "set_pq": "set {name} to {value:z,.1f} kW",
     "set_off": "stop {name}",
@@ -45,6 +45,7 @@ _WORDS = {
 _CAPS = ("cap_load", "cap_generator")
 _TRIMS = ("shed_load", "curtail_generator", "cut_back_kw", "cut_back_kvar")
 _POWERS = ("set_kvar", "set_truck_power")
+_ERRANDS = {"send_truck": " to ", "dock_truck": " at "}
 _OPERATIONS = ("open", "close")
 _CORRECTIONS = {
     **dict.fromkeys(_CAPS, "cap"),
@@ -85,7 +86,7 @@ class OrderLine:
 
 
 def every_line(order: pd.DataFrame) -> list[OrderLine]:
-    return [OrderLine([row], _worded(row)) for row in order.itertuples()]
+    return [OrderLine([row], _worded(row)) for row in _rows(order)]
 
 
 def summed_up(order: pd.DataFrame) -> list[OrderLine]:
@@ -100,14 +101,24 @@ def summed_up(order: pd.DataFrame) -> list[OrderLine]:
     return lines
 
 
+def _rows(order: pd.DataFrame) -> Iterator[Any]:
+    """Give the rows. One that sets a terminal's mode has the action before it as `was`."""
+    sets_mode = order["action"].isin([*MODES, "trip", "isolate"])
+    modes = order[sets_mode & (order["element_kind"] == "terminal")]
+    was = modes["action"].groupby(modes["element"]).shift(fill_value="set_off")
+    return order.assign(was=was.reindex(order.index)).itertuples()
+
+
 def _instants(order: pd.DataFrame) -> Iterator[tuple[bool, list[Any]]]:
     """Give each instant's rows, and whether they only correct values that were set before."""
-    modes: dict[str, str] = {}
-    for time_s, together in groupby(order.itertuples(), lambda row: row.time_s):
-        rows, before = list(together), dict(modes)
-        modes |= {row.element: row.action for row in rows if row.action in MODES}
-        is_routine = modes == before and all(row.action in _CORRECTIONS for row in rows)
+    for time_s, together in groupby(_rows(order), lambda row: row.time_s):
+        rows = list(together)
+        is_routine = all(row.action in _CORRECTIONS and not _changes_mode(row) for row in rows)
         yield is_routine and time_s > 0, rows
+
+
+def _changes_mode(row: Any) -> bool:
+    return row.action in MODES and row.action != row.was
 
 
 def _corrections(rows: list[Any]) -> OrderLine:
@@ -137,12 +148,13 @@ def _family(row: Any) -> object:
 
 
 def _devices(rows: list[Any]) -> str:
-    """Name the terminals that form the grid or stop, and count the other set-points."""
-    if len(rows) <= MOST_LISTED:
-        return "; ".join(map(_worded, rows))
+    """Name the terminals that begin or cease to form the grid, and count the other set-points."""
+    if len(rows) == 1:
+        return _worded(rows[0])
+    changes = [row for row in rows if _changes_mode(row)]
     named = {
-        words: [row.element for row in rows if row.action == action]
-        for action, words in (("set_off", "stop"), ("set_forming", "form the grid from"))
+        "stop forming at": [row.element for row in changes if row.was == "set_forming"],
+        "form the grid at": [row.element for row in changes if row.action == "set_forming"],
     }
     parts = [f"{words} {some(names, 6)}" for words, names in named.items() if names]
     if others := len(rows) - sum(map(len, named.values())):
@@ -151,8 +163,8 @@ def _devices(rows: list[Any]) -> str:
 
 
 def _limits(rows: list[Any]) -> str:
-    if len(rows) <= MOST_LISTED:
-        return "; ".join(map(_worded, rows))
+    if len(rows) == 1:
+        return _worded(rows[0])
     alike: dict[tuple[str, str, bool], list[float]] = {}
     for row in rows:
         verb = "cut back" if row.action.startswith("cut_back") else row.action.partition("_")[0]
@@ -169,4 +181,8 @@ def _worded(row: Any, name: str = "") -> str:
         return f"release {row.element_kind} {row.element}"
     words = _WORDS.get(row.action, "{action} {name}")
     name = name or row.element
+    if row.action == "set_forming" and not _changes_mode(row):
+        words = "hold {name} at {value:.3f} pu"
+    elif row.action in _ERRANDS and name.count("@") == 1:
+        name = name.replace("@", _ERRANDS[row.action])
     return words.format(action=row.action, name=name, kind=row.element_kind, value=row.value)

@@ -57,7 +57,8 @@ def order_of(recording: Recording) -> pd.DataFrame:
 
 def _records(case: Case, time_s: float, step: _Step) -> Iterator[tuple]:
     """Give a step's rows their cells. What it interrupts stands in the first that could do so."""
-    blamed = next((at for at, row in enumerate(step.rows) if row.action not in _CAPS), 0)
+    harmless = (*_CAPS, "dock_truck")
+    blamed = next((at for at, row in enumerate(step.rows) if row.action not in harmless), 0)
     names = listing([case.network.loads[at].name for at in step.interrupted], MOST_NAMES)
     served_kw, min_vm_pu, loading_percent, _ = step.figures
     for at, (action, element, kind, value, by) in enumerate(step.rows):
@@ -127,8 +128,8 @@ def _sequences(
     lowered = [row for row in settings if row.action in _CAPS and state.lowers(row)]
     released = [row for row in settings if row.action in _CAPS and not state.lowers(row)]
     devices = [row for row in settings if row.action not in _CAPS]
-    devices.sort(key=lambda row: row.action != "set_off")
     devices += (row for row in rows if row.element_kind == "truck" and row.action != "breakdown")
+    devices.sort(key=lambda row: row.action not in ("dock_truck", "set_off"))
     trips = [row for row in rows if row.action == "trip"]
 
     moves = [row for row in rows if row.action in _TURNS]
