@@ -72,7 +72,11 @@ class _Search:
         self._work_limit, fruitless = work_limit, 0
         while self._queue and fruitless < (_PATIENCE if self.best.is_short else 1):
             before, current = self.best, heapq.heappop(self._queue)[2]
-            for decision, side in self._loops(current):
+            loops, was_closed = list(self._loops(current)), self._task.history.decisions
+            # Another tie in place of one takes no further operation, so all of those come first.
+            for decision, side in loops:
+                self._walk(current, decision, [each for each in side if not was_closed[each]])
+            for decision, side in loops if self.best is before else ():
                 if self._is_spent:
                     return
                 self._walk(current, decision, side)
