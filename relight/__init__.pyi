@@ -50,6 +50,10 @@ from scenarios.model.profiles import Forecast as Forecast
 from scenarios.model.profiles import Outlook as Outlook
 from scenarios.model.profiles import Profiles as Profiles
 from scenarios.model.damage import Damage as Damage
+from scenarios.model.units import Engine as Engine
+from scenarios.model.units import Battery as Battery
+from scenarios.model.units import Dock as Dock
+from scenarios.model.crews import Crew as Crew
 from scenarios.model.cold_load import ColdLoad as ColdLoad
 from scenarios.model.cold_load import Interruption as Interruption
 from scenarios.model.events import Event as Event
@@ -74,6 +78,8 @@ from controllers.interface.commands import SendTruck as SendTruck
 from controllers.interface.commands import SetTerminal as SetTerminal
 from controllers.interface.commands import SetTruckPower as SetTruckPower
 from controllers.interface.commands import SwitchLoad as SwitchLoad
+from controllers.interface.commands import SetUnit as SetUnit
+from controllers.interface.commands import SendCrew as SendCrew
 from controllers.interface.commands import WakeAt as WakeAt
 from controllers.discovery.listing import list_controllers as list_controllers
 from controllers.discovery.registry import make_controller as make_controller
@@ -89,6 +95,9 @@ from controllers.interface.observation import Outcome as Outcome
 from controllers.interface.observation import SwitchReading as SwitchReading
 from controllers.interface.observation import TerminalReading as TerminalReading
 from controllers.interface.observation import TruckReading as TruckReading
+from controllers.interface.observation import UnitReading as UnitReading
+from controllers.interface.observation import CrewReading as CrewReading
+from controllers.interface.observation import FaultReading as FaultReading
 
 # Replacing one level of the optimiser
 from controllers.optimising.bilevel import Bilevel as Bilevel
@@ -100,6 +109,7 @@ from scenarios.model.costs import CostSplit as CostSplit
 from solvers.plan import Plan as Plan
 from solvers.plan import Stage as Stage
 from solvers.plan import Stay as Stay
+from solvers.plan import Job as Job
 from solvers.plan import Step as Step
 
 # Errors

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from scenarios.model.costs import CostSplit
+from scenarios.model.crews import JobKind
 from scenarios.model.operating_point import OperatingPoint
 
 
@@ -59,6 +60,24 @@ class Stay:
 
 
 @dataclass(frozen=True)
+class Job:
+    """A repair or a manual operation that a plan counts on."""
+
+    kind: JobKind
+    """Whether it repairs a `branch` or a `bus`, or works a `switch`."""
+    element: str
+    """The name of that branch, bus or switch."""
+    crew: str | None
+    """Who does it. None in a case without crews."""
+    start_s: float
+    """When the work on site begins, counted from the outage's start."""
+    end_s: float
+    """When the fault is repaired or the switch moves."""
+    closes: bool = False
+    """Whether it closes the switch."""
+
+
+@dataclass(frozen=True)
 class Plan:
     """Stages, truck routes and a dispatch for every outlook and interval."""
 
@@ -86,6 +105,8 @@ class Plan:
     """With stepwise switching, the operations that lead to each stage, in their order."""
     opening_point: OperatingPoint | None = None
     """The dispatch until the first switch acts. The paper's world has none."""
+    jobs: tuple[Job, ...] = ()
+    """The repairs and the crews' manual operations, in the order in which they end."""
 
     @property
     def objective_usd(self) -> float:

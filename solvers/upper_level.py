@@ -38,6 +38,7 @@ from solvers.staging.stager import STAGE_WORK, staged_schedules
 _WHOLE_MODEL_GAP = 1e-4
 _NODE_LIMIT = 100_000
 _MOST_LAGS_TRIED = 3
+_FEW_DECISIONS = 24
 
 
 def plan_restoration(
@@ -63,7 +64,7 @@ def plan_restoration(
     grid = PlanningGrid(case, situation or Situation.at_outset(case))
     problem = Problem.to_the_end(grid, forecast, settings.stages, headroom)
     if grid.is_practical:
-        proof_work = min(proof_work, CONTROL_PROOF_WORK)
+        proof_work = _practical_proof_work(grid, proof_work)
 
     def answer() -> Answer:
         if settings.solver != "auto":
@@ -72,6 +73,13 @@ def plan_restoration(
         return search(problem, settings, effort, proof_work, cautious=cautious)
 
     return _planned(problem, answer, settings, effort)
+
+
+def _practical_proof_work(grid: PlanningGrid, wanted: float) -> float:
+    """Branching gets nowhere among many blocks, so those get the first bound at most."""
+    if len(grid.decisions) <= _FEW_DECISIONS:
+        return min(wanted, CONTROL_PROOF_WORK)
+    return float(wanted > CONTROL_PROOF_WORK)
 
 
 def revise_plan(

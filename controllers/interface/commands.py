@@ -5,7 +5,7 @@ Elements are named as in the scenario; 22 and "22" are the same name.
 
 from dataclasses import dataclass
 
-from scenarios.model.devices import TerminalMode
+from scenarios.model.devices import TerminalMode, UnitMode
 from scenarios.model.operating_point import OperatingPoint
 
 Name = str | int
@@ -114,6 +114,40 @@ class SetTruckPower:
 
 
 @dataclass(frozen=True)
+class SetUnit:
+    """Set the mode of an engine or a stationary battery. Power counts into the AC grid.
+
+    `forming` holds `voltage_pu` and supplies its island, and `pq` gives `p_kw` and `q_kvar`. An
+    engine needs its starting time after it has been `off`, as every unit is at first.
+    """
+
+    unit: Name
+    """The generator's or the battery's name."""
+    mode: UnitMode
+    """`forming`, `pq` or `off`."""
+    p_kw: float = 0.0
+    """The active power in mode `pq`."""
+    q_kvar: float = 0.0
+    """The reactive power in mode `pq`."""
+    voltage_pu: float = 1.0
+    """The voltage to hold in mode `forming`."""
+
+
+@dataclass(frozen=True)
+class SendCrew:
+    """Send a crew to one job, in place of its present one. With no job, it stops where it is."""
+
+    crew: Name
+    """The crew's name."""
+    branch: Name | None = None
+    """The branch whose fault it is to repair."""
+    bus: Name | None = None
+    """The bus whose fault it is to repair."""
+    switch: Name | None = None
+    """The manual switch at which it is to carry out the operation that has been ordered."""
+
+
+@dataclass(frozen=True)
 class WakeAt:
     """Call `act` again at `time_s`. A time that has come means: once these commands are in."""
 
@@ -154,6 +188,8 @@ Command = (
     | CapGenerator
     | SendTruck
     | SetTruckPower
+    | SetUnit
+    | SendCrew
     | WakeAt
     | Note
     | Prediction

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 from controllers.interface.commands import Command
 from scenarios.model.cold_load import Interruption
+from scenarios.model.crews import JobKey
 from scenarios.model.damage import Damage
-from scenarios.model.devices import TerminalMode
+from scenarios.model.devices import TerminalMode, UnitMode
+from scenarios.model.events import Fault
 from scenarios.model.profiles import Forecast
 from scenarios.model.roads import RoadPosition
 
@@ -105,6 +107,48 @@ class TruckReading:
 
 
 @dataclass(frozen=True)
+class UnitReading:
+    """The state of an engine or a stationary battery."""
+
+    mode: UnitMode
+    """The mode in effect, which is not the one ordered if the grid does not allow that."""
+    p_kw: float
+    """The active power into the AC grid."""
+    q_kvar: float
+    """The reactive power into the AC grid."""
+    energy_kwh: float
+    """What a battery holds, or what an engine's fuel still lasts for, which may be infinite."""
+    ready_in_s: float
+    """How long until it can give power if it is ordered to now, or has been. 0 while it can."""
+
+
+@dataclass(frozen=True)
+class CrewReading:
+    """The state of a crew."""
+
+    position: RoadPosition | None
+    """Where it is on the roads, if there are any."""
+    job: JobKey | None
+    """What it has been sent to do, as (`branch`, `bus` or `switch`, name)."""
+    on_site: bool
+    """Whether it has arrived at that job."""
+    left_s: float | None
+    """The time on site that the job still takes."""
+    travel_s: dict[str, float]
+    """Driving time to the junction of each fault and manual switch. Infinite if there is no way."""
+
+
+@dataclass(frozen=True)
+class FaultReading:
+    """A fault that has not been repaired."""
+
+    fault: Fault
+    """Where it is."""
+    left_s: float | None
+    """The work that its repair still takes. None means that nobody can say when it ends."""
+
+
+@dataclass(frozen=True)
 class Outcome:
     """What became of a command. A switching order can still be refused when it falls due."""
 
@@ -124,7 +168,7 @@ class Observation:
     """Seconds from the start of the outage."""
     causes: frozenset[str]
     """Why the controller is called: interval, switch, arrival, fault, repair, breakdown, road,
-    battery, trip or wake."""
+    battery, trip, crew, start or wake."""
     buses: dict[str, BusReading]
     """The reading of each bus."""
     branches: dict[str, BranchReading]
@@ -157,3 +201,9 @@ class Observation:
     """The switch of each `whole` load, by the load's name. It is closed while the load is on."""
     interruptions: dict[str, Interruption] = field(default_factory=dict)
     """The present or latest interruption of each load that has had one."""
+    units: dict[str, UnitReading] = field(default_factory=dict)
+    """The reading of each engine and stationary battery."""
+    crews: dict[str, CrewReading] = field(default_factory=dict)
+    """The reading of each crew."""
+    faults: tuple[FaultReading, ...] = ()
+    """The faults that stand."""

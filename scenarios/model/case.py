@@ -8,12 +8,14 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.model.breakers import cut_off_by, opened_by
+from scenarios.model.crews import Crew, JobKey
 from scenarios.model.damage import Damage, Isolation, isolate
 from scenarios.model.devices import DcLink, Sop, Source, SourceKind, Store, Truck
 from scenarios.model.events import Event, Fault
 from scenarios.model.network import Network
 from scenarios.model.profiles import Forecast, Profiles
 from scenarios.model.roads import Roads
+from scenarios.model.units import Battery, Dock, Engine, Unit, link_of
 
 Switching = Literal["together", "stepwise"]
 
@@ -85,6 +87,14 @@ class Case:
     """How far the future may stray from the forecast."""
     switching: Switching = "together"
     """Whether operations can end `together`, or the control room works them `stepwise`."""
+    engines: tuple[Engine, ...] = ()
+    """The generators that run on order. Those of `network.generators` follow the weather."""
+    storage: tuple[Battery, ...] = ()
+    """The stationary batteries."""
+    docks: tuple[Dock, ...] = ()
+    """The ordinary buses at which trucks can connect."""
+    crews: tuple[Crew, ...] = ()
+    """The crews. Without any, repairs and manual operations all go on side by side."""
 
     @cached_property
     def damage(self) -> Damage:
@@ -111,15 +121,31 @@ class Case:
         """The buses that the first faults cut off when nothing is switched."""
         return cut_off_by(self.network, self.faults, self.isolation)
 
-    @property
-    def dc_links(self) -> tuple[DcLink, ...]:
-        """Everything that has terminals. Readings, commands and tables list them all as SOPs."""
-        return self.sops
+    @cached_property
+    def units(self) -> tuple[Unit, ...]:
+        """The engines and then the stationary batteries."""
+        return (*self.engines, *self.storage)
 
-    @property
+    @cached_property
+    def dc_links(self) -> tuple[DcLink, ...]:
+        """Everything that has terminals: the SOPs, the docks, and a link for each unit."""
+        return (*self.sops, *self.docks, *map(link_of, self.units))
+
+    @cached_property
     def stores(self) -> tuple[Store, ...]:
-        """Everything that holds energy, trucks first. All are read, set and tabled as trucks."""
-        return self.trucks
+        """Everything that holds energy: the trucks, and then the units."""
+        return (*self.trucks, *self.units)
+
+    def site_of(self, job: JobKey) -> str | None:
+        """Find the junction at which a job is done. None means that there are no roads to drive.
+
+        A branch's site, and that of a switch on it, is its `from_bus`.
+        """
+        network, (kind, name) = self.network, job
+        if kind != "bus":
+            branch = network.switch_by_name[name].branch if kind == "switch" else name
+            name = network.branches[network.branch_index[branch]].from_bus
+        return self.roads.sites.get(name)
 
     @cached_property
     def terminals(self) -> tuple[tuple[str, str], ...]:

@@ -22,6 +22,8 @@ class PricedState(Protocol):
     @property
     def terminal_loss_kw(self) -> Floats: ...
     @property
+    def truck_kw(self) -> Floats: ...
+    @property
     def truck_loss_kw(self) -> Floats: ...
 
 
@@ -102,6 +104,12 @@ class _Parts:
         lambda case: case.costs.switch_operation,
     )
     """The switch operations that were carried out. Isolation is free."""
+    fuel: float = _part(
+        "Fuel",
+        lambda usage: usage.kwh(lambda state: state.truck_kw),
+        lambda case: np.array([store.fuel_per_kwh or 0.0 for store in case.stores]),
+    )
+    """The fuel that engines and mobile generators burn."""
 
 
 COST_PARTS = {each.name: CostPart(each.name, **each.metadata) for each in fields(_Parts)}

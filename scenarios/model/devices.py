@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 TerminalMode = Literal["forming", "dc_voltage", "pq", "off"]
+UnitMode = Literal["forming", "pq", "off"]
 SourceKind = Literal["substation", "terminal"]
 
 
@@ -50,6 +51,13 @@ class Store:
     soc_max: float
     loss: float
     driving_kw: float = 0.0
+    start_s: float = 0.0
+    fuel_per_kwh: float | None = None
+
+    @property
+    def can_charge(self) -> bool:
+        """Whether it is a battery. A store that has a price of fuel is a generator."""
+        return self.fuel_per_kwh is None
 
     @property
     def initial_kwh(self) -> float:
@@ -71,9 +79,6 @@ class Store:
 class DcLink:
     """Converters that join buses to each other and to stores. `Case.dc_links` lists them."""
 
-    can_form: ClassVar[bool] = True
-    """Whether a terminal can hold the voltage of an island."""
-
     name: str
     """Unique among the DC links."""
     terminals: tuple[str, ...]
@@ -88,6 +93,13 @@ class DcLink:
     """How many stores fit, C in (5b)."""
     forming_voltage_pu: float = 1.0
     """The least voltage that the optimiser lets a forming terminal hold, U0 in (1b)."""
+    connect_s: float = 0.0
+    """The time from a truck's arrival until it is docked."""
+
+    @property
+    def can_form(self) -> bool:
+        """Whether a terminal can hold the voltage of an island."""
+        return True
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -106,12 +118,12 @@ class Sop(DcLink):
 
 @dataclass(frozen=True)
 class Truck(Store):
-    """A mobile store, which docks at the DC link of an SOP."""
+    """A mobile store, which docks at the DC link of an SOP or of a dock."""
 
     name: str
     """Unique among the trucks."""
     start_at: str
-    """An SOP, where the truck starts docked, or else a road node."""
+    """An SOP or a dock, where the truck starts docked, or else a road node."""
     power_kw: float
     """The most that its battery gives or takes. Power is positive on discharge."""
     capacity_kwh: float
@@ -126,3 +138,5 @@ class Truck(Store):
     """The share of its battery's power that is lost on the way to or from the DC link."""
     driving_kw: float = 3.0
     """What it draws from its battery while it moves."""
+    fuel_per_kwh: float | None = None
+    """The price of fuel for each kWh that a mobile generator gives. None means a battery."""

@@ -1,6 +1,6 @@
 """Faults, and the things that may happen during a study without notice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 
@@ -12,6 +12,8 @@ class Fault:
     """Whether it is on a `bus` or a `branch`."""
     element: str
     """The name of that bus or branch."""
+    repair_s: float | None = field(default=None, compare=False)
+    """How long its repair takes. None means that only an event can repair it."""
 
 
 @dataclass(frozen=True)

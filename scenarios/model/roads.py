@@ -31,6 +31,8 @@ class Roads:
         default_factory=dict, compare=False, metadata={"reading_only": True}
     )
     """Beside projected positions, the same in degrees. They serve only to place sites."""
+    sites: dict[str, str] = field(default_factory=dict)
+    """The junction from which crews reach a bus, for each bus at which they may have a job."""
 
     def is_peak(self, time_s: float) -> bool:
         """Say whether a time falls in a rush hour."""
