@@ -82,14 +82,13 @@ class _Entry(NamedTuple):
 
 def is_order(table: Table) -> bool:
     """Tell an order from a schedule, whose times are those at which switches are ordered."""
-    return {"time_s", "value"} <= set(table.columns) and (
-        column_key(table.heading("switch")) == "element"
-    )
+    names_switches = "switch" in table.columns and column_key(table.heading("switch")) != "element"
+    return {"time_s", "value"} <= set(table.columns) and not names_switches
 
 
 def read_order(table: Table, case: Case, problems: Problems) -> tuple[list[Move], list[Setting]]:
     """Give an order's operations and settings, by time and then by step."""
-    table.require("action")
+    table.require("action", "switch" if "switch" in table.columns else "element")
     reader = _RowReader(case)
     entries = read_each(table.rows, reader.entry, problems)
     step, ranked = 0.0, []

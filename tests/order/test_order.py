@@ -118,6 +118,7 @@ def test_a_plan_works_out_its_order_only_when_asked(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")  # In pandapower's own sample.
 def test_the_order_for_oberrhein_keeps_the_limits_with_its_caps():
     order = relight.plan(OBERRHEIN, overrides={"uncertainty.load_spread": 0}).order
     assert (order.action == "cap_load").sum() > 10
