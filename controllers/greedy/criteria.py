@@ -73,10 +73,11 @@ class Criteria:
         appraiser = self.known.appraiser(demand)
         if not self.known.case.has_block_loads:
             return appraiser.dispatch(feeders, district, self.storage, RANKING_PASSES)
-        # The first pass has no losses, so an overload that it finds is certain.
-        first = appraiser.dispatch(feeders, district, self.storage, 1)
-        if first.breach and first.relief.sum() > 0:
-            return first
+        # Early passes understate the losses, so an overload that they find will not go away.
+        for passes in range(1, RANKING_PASSES + 1):
+            early = appraiser.dispatch(feeders, district, self.storage, passes)
+            if early.breach and early.relief.sum() > 0:
+                return early
         return appraiser.dispatch(feeders, district, self.storage)
 
     def loads_to_switch(self, dispatch: DistrictDispatch) -> Bools:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 from scenarios.graph.feeders import Feeders
@@ -47,6 +48,7 @@ class Moves:
         for closing, bus in ways:
             for reach in self._reaches(bus):
                 yield Move(frozenset(closing | reach), bus)
+        yield from self._bridges()
 
     def shifts(self, idle_terminals: Collection[int]) -> Iterator[list[list[Move]]]:
         """Rows of moves that take an open point further and further along its loop.
@@ -68,8 +70,11 @@ class Moves:
                         for shift in (frozenset({tie, other}) for other in others)
                     ]
 
-    def regroupings(self, *, drops_blocks: bool) -> Iterator[Move]:
-        """Join live islands, or part them: to share them among SOPs, or to drop a block."""
+    def regroupings(self, idle_terminals: Collection[int], *, drops_blocks: bool) -> Iterator[Move]:
+        """Join live islands, or part them: to share them among SOPs, or to drop a block.
+
+        Joined islands pool their sources, which may make room for a pick-up.
+        """
         feeders = self._feeders
         needy = feeders.linked(self._short & self._live)
         for branch in self._switchable:
@@ -82,10 +87,26 @@ class Moves:
                     yield Move(frozenset({branch}))
             elif self._short and not feeders.would_loop(branch):
                 yield Move(frozenset({branch}))
+                joined = feeders.linked({feeders.feeder_at(start), feeders.feeder_at(end)})
+                for each in self._follow_ups(joined, idle_terminals):
+                    yield Move(each.switched | {branch}, each.picks_up)
                 partners = feeders.paths_to_links(start) | feeders.paths_to_links(end)
                 for other in sorted(partners):
                     if other in self._switchable:
                         yield Move(frozenset({branch, other}))
+
+    def _bridges(self) -> Iterator[Move]:
+        """Close onto a dark island from two sides, where at most one of them has a substation."""
+        feeders, sides = self._feeders, defaultdict(list)
+        for near in sorted(self._live):
+            for tie, far in self._dark_ties[near]:
+                if (dark := feeders.feeder_at(far)) in self._short:
+                    island = feeders.island_at(sum(self._ends[tie]) - far)
+                    sides[dark].append((tie, far, island))
+        for ties in sides.values():
+            for (one, bus, island), (other, _, other_island) in combinations(ties, 2):
+                if island != other_island:
+                    yield Move(frozenset({one, other}), bus)
 
     def _are_live(self, branch: int) -> bool:
         return self._live.issuperset(map(self._feeders.feeder_at, self._ends[branch]))

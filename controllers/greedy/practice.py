@@ -27,6 +27,8 @@ from controllers.interface.commands import Command, SetTerminal, SetTruckPower, 
 REVIEW_S = 3600.0
 DISTURBANCES = {"fault", "repair", "breakdown"}
 
+# How often a review also looks for live load to move.
+_THOROUGH_S = 1800.0
 _NEWS_FOR_BLOCKS = {"interval", "arrival", "battery", "road"}
 
 
@@ -36,7 +38,7 @@ class Practice:
     def __init__(self, model: OperatorModel) -> None:
         self._setbacks = Setbacks(model)
         self._plan = Restoration([], [], needs_watching=False)
-        self._review_s = self._alarm_s = self._afresh_s = 0.0
+        self._review_s = self._thorough_s = self._alarm_s = self._afresh_s = 0.0
         self._formed: set[int] = set()
         self._closing_s: dict[str, float] = {}
 
@@ -46,9 +48,11 @@ class Practice:
         is_disturbed = self._setbacks.note(known, self._formed, closed) or causes & DISTURBANCES
         has_news = known.case.has_block_loads and causes & _NEWS_FOR_BLOCKS
         self._plan = self._plan._replace(jobs=still_to_do(known.observation, self._plan.jobs))
-        if reviews := bool(is_disturbed or has_news or time_s >= self._review_s):
+        if is_disturbed or "arrival" in causes:
+            self._thorough_s = time_s
+        if is_disturbed or has_news or time_s >= self._review_s:
             self._review(known, sites)
-        routes = reviews or causes - {"switch", "trip"}
+        routes = is_disturbed or causes - {"switch", "trip", "wake"}
         if routes and (chosen := self._sites(known, afresh=bool(is_disturbed))) != sites:
             sites = dict(chosen)
             self._review(known, sites)
@@ -69,7 +73,14 @@ class Practice:
             yield WakeAt(self._alarm_s)
 
     def _review(self, known: Knowledge, sites: Sites) -> None:
-        self._plan = plan_restoration(known, self._present(known, sites), sites, self._setbacks)
+        # Only a thorough review can confirm the jobs that are under way.
+        is_thorough = known.time_s >= self._thorough_s or bool(self._plan.jobs)
+        if is_thorough:
+            self._thorough_s = known.time_s + _THOROUGH_S
+        present = self._present(known, sites)
+        self._plan = plan_restoration(
+            known, present, sites, self._setbacks, is_thorough=is_thorough
+        )
         wait_s = WATCH_S if self._plan.needs_watching else REVIEW_S
         # Reviews keep to round times, so that one alarm serves for all that fall between them.
         self._review_s = (known.time_s + wait_s) // WATCH_S * WATCH_S

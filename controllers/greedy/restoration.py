@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.greedy.appraisal import Storage, without_charging
-from controllers.greedy.criteria import REACTION_S, Criteria, coming_demands
+from controllers.greedy.criteria import REACTION_S, WATCH_S, Criteria, coming_demands
 from controllers.greedy.forming import form_islands
 from controllers.greedy.isolation import find_isolators
 from controllers.greedy.knowledge import Knowledge, Phase, Sites
@@ -56,15 +56,19 @@ class _Stage(NamedTuple):
     """When the next stage begins."""
     is_first_aid: bool = False
     """Whether it only picks up blocks, ahead of the many operations that `whole` loads can take."""
+    is_thorough: bool = True
 
 
 def plan_restoration(
-    known: Knowledge, present: State, sites: Sites, setbacks: Setbacks
+    known: Knowledge, present: State, sites: Sites, setbacks: Setbacks, *, is_thorough: bool
 ) -> Restoration:
-    """Plan from the present state, with the trucks at or on their way to `sites`."""
+    """Plan from the present state, with the trucks at or on their way to `sites`.
+
+    Unless it `is_thorough`, live load is moved only where the present state will not hold.
+    """
     planner = _Planner(known, present, sites, setbacks)
     for stage in _stages(known):
-        planner.add(stage)
+        planner.add(stage._replace(is_thorough=is_thorough))
     meets_surges = known.case.has_cold_loads and bool(planner.jobs)
     return Restoration(planner.jobs, planner.phases, planner.needs_watching or meets_surges)
 
@@ -115,22 +119,33 @@ class _Planner:
             if (self._interruptions.surge(stage.first_s, back_s) <= surge).all():
                 break
 
-        self.jobs += jobs
+        # Block loads bring frequent reviews, which will order in time what quick switches can do.
+        is_quick = all(x.device.operating_s <= WATCH_S for job in jobs for x in job.operations)
+        is_last = stage.until_s == known.case.duration_s
+        is_far_off = stage.first_s > known.time_s + known.case.interval_s
+        if not (known.case.has_block_loads and is_quick and is_far_off and is_last):
+            self.jobs += jobs
+        self._advance(target, table, back_s)
+        if not stage.is_first_aid:
+            is_supplied = target.is_live[known.model.unit_bus] & ~self._is_off
+            self.needs_watching |= _needs_watching(criteria, target, surge[is_supplied])
+            criteria = criteria.with_loads_off(self._is_off)
+            lost = partial(_lost_usd_per_h, criteria, target, self._means(stage), {})
+            self.phases.append(Phase(stage.first_s, stage.until_s, target.feeders, lost))
+
+    def _advance(self, target: State, table: list[tuple[float, Operation]], back_s: float) -> None:
+        """Take a target as reached."""
+        model = self._known.model
         self._layout, self._terminals = target.feeders.layout, target.terminals
         self._is_off = self._is_off.copy()
         for each in target.cost.dispatches:
-            self._is_off[each.units] = (each.share == 0) & known.model.is_whole[each.units]
+            self._is_off[each.units] = (each.share == 0) & model.is_whole[each.units]
         for time_s, (device, closes) in table:
             self._free_from_s[device] = time_s
             if isinstance(device, Switch):
                 self._closed[device.name] = closes
-        is_supplied = target.is_live[known.model.unit_bus] & ~self._is_off
+        is_supplied = target.is_live[model.unit_bus] & ~self._is_off
         self._interruptions = self._interruptions.after(is_supplied, back_s)
-        if not stage.is_first_aid:
-            self.needs_watching |= _needs_watching(criteria, target, surge[is_supplied])
-            lost = partial(_lost_usd_per_h, criteria.with_loads_off(self._is_off), target)
-            lost_usd_per_h = partial(lost, self._means(stage), {})
-            self.phases.append(Phase(stage.first_s, stage.until_s, target.feeders, lost_usd_per_h))
 
     def _attempt(
         self, stage: _Stage, means: Means, back_s: float, surge: Floats
@@ -144,7 +159,8 @@ class _Planner:
         if stage.is_first_aid:
             means = _in_the_dark(known, means, judged(criteria.appraise, start))
         search = TargetSearch(criteria, start, means)
-        target = search.run(only_picks_up=stage.is_first_aid)
+        moves_load = (stage.is_thorough or search.must_drop) and not stage.is_first_aid
+        target = search.run(only_picks_up=not moves_load)
         sequencer = Sequencer(search.criteria, self._layout, target, means)
         order = sequencer.in_turn if known.case.switching == "stepwise" else sequencer.at_once
         return search.criteria, target, order(stage.first_s)

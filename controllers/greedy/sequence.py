@@ -84,6 +84,12 @@ class Sequencer:
         jobs = []
         while choices := list(self._choices(now := self._state_after([]))):
             best = max(choices, key=lambda each: self._rank(each, now))
+            if not self._state_after(best.tasks).failing <= now.failing:
+                # A section holds only with the help of one beyond it, such as a generator's.
+                self._supplied.update(x for x, closing in self._next_sections() if not closing)
+                sections, closings = self._onward(self._supplied)
+                self._supplied |= sections
+                best = _Choice([*self._openings, *reversed(closings)])
             jobs.append(_job(self._carry_out(best, now), not_before_s))
         usd_per_h = self._known.appraiser(self._criteria.to_change).unit_usd_per_h
         self._connections.sort(key=lambda each: -usd_per_h[each.unit or 0])
@@ -140,22 +146,27 @@ class Sequencer:
         rate = max(gain / time_s, (gain + onward_gain) / (time_s + onward_s))
         return then.failing <= now.failing, not interrupts, rate
 
+    def _onward(self, sections: set[int]) -> tuple[set[int], list[_Task]]:
+        """The waiting sections that these lead to, and the closings on the way, nearest first."""
+        queue, closings = sorted(sections), []
+        for near in queue:
+            for closing in self._closings:
+                ends = set(map(self._section, closing.buses))
+                if near in ends and (far := ends.difference(queue, self._supplied)):
+                    queue += far
+                    closings.append(closing)
+        return set(queue) - sections, closings
+
     def _beyond(self, section: int, now: State) -> tuple[float, float]:
         """The hourly worth of the dark load past a section, and the time of its closings."""
         if section == FED:
             return 0.0, 0.0
-        reached, closings = [section], []
-        for near in reached:
-            for closing in self._closings:
-                ends = set(map(self._section, closing.buses))
-                if near in ends and (far := ends.difference(reached, self._supplied)):
-                    reached += far
-                    closings.append(closing)
+        reached, closings = self._onward({section})
         if not closings:
             return 0.0, 0.0
         unit_bus = self._known.model.unit_bus
         dark = np.flatnonzero(~now.is_live[unit_bus]).tolist()
-        units = [unit for unit in dark if self._section(unit_bus[unit]) in reached[1:]]
+        units = [unit for unit in dark if self._section(unit_bus[unit]) in reached]
         usd_per_h = self._known.appraiser(self._criteria.to_change).unit_usd_per_h
         return float(usd_per_h[units].sum()), _room_s(closings)
 

@@ -93,6 +93,11 @@ class TargetSearch:
         self._unit_usd = self._appraiser.unit_usd_per_h * weight
         self._gains: dict[object, tuple[float, float]] = {}
 
+    @property
+    def must_drop(self) -> bool:
+        """Whether the state that has been reached does not hold."""
+        return bool(self._state.failing)
+
     def run(self, *, only_picks_up: bool = False) -> State:
         """Find the target. Dark areas stay as they are, but for what parts them from the rest."""
         self._drop_what_fails()
@@ -136,7 +141,7 @@ class TargetSearch:
         yield from moves.pick_ups(idle)
         if only_picks_up:
             return
-        yield from moves.regroupings(drops_blocks=case.has_block_loads)
+        yield from moves.regroupings(idle, drops_blocks=case.has_block_loads)
         for row in moves.shifts(idle):
             best_usd_per_h, setbacks = 0.0, 0
             for shift, *follow_ups in row:

@@ -8,6 +8,8 @@ from scenarios.graph.breaches import NEGLIGIBLE
 
 # Dropping load lowers the losses too, so the district is looked at again before all is relieved.
 _AT_A_TIME = 0.7
+# A few large cuts beat many small ones, which hold up the order: each counts as this much dearer.
+_PER_CUT = 0.03
 
 
 def places_to_cut(
@@ -31,7 +33,8 @@ def places_to_cut(
         (helpful,) = (can_cut & (relief > NEGLIGIBLE)).nonzero()
         if not helpful.size:
             break
-        price = (usd[helpful] + operation_usd) / np.minimum(relief[helpful], needed)
+        count = np.maximum(needed / relief[helpful], 1.0)
+        price = (usd[helpful] + operation_usd) * count * (1 + _PER_CUT * count)
         cuts.append(place := int(helpful[price.argmin()]))
         needed -= relief[place]
         above = trees.above(place)

@@ -1,0 +1,46 @@
+"""Greedy with block loads on public feeders."""
+
+from dataclasses import replace
+
+import pytest
+
+from scenarios.model.breakers import with_feeder_breakers
+from scenarios.model.case import Case, Scenario
+from scenarios.model.cold_load import ColdLoad
+from scenarios.model.events import Fault
+from scenarios.model.network import Switch
+from scenarios.model.profiles import Forecast
+from scenarios.loading import load_network
+from tests.support.plugins import FLAT, completed, logged, served_kw
+
+SECTIONALISERS = (3, 6, 9, 12, 15, 18, 22, 25, 28, 31)
+MOST_KW = {"2": (2135, 1865, 1565), "5": (3715, 3715, 3235), "26": (3715, 3715, 3445)}
+"""By faulted branch and for each factor, the optimum that complete enumeration gives."""
+FACTORS = (1, 1.5, 2)
+
+
+def baran_wu(shared_data, fault, factor):
+    """The 33-bus feeder, on which load that the fault cuts off comes back `factor` times as big."""
+    network, _ = load_network(shared_data / "baranwu33")
+    case = Case("33", network, (Fault("branch", fault),), 3600.0, Forecast.certain(FLAT))
+    cold = ColdLoad(factor, hold_s=7200, build_s=0)
+    loads = tuple(
+        replace(
+            x, profile=None, shedding="none", cold_load=cold if x.bus in case.outage_area else None
+        )
+        for x in network.loads
+    )
+    switches = (*network.switches, *(Switch(f"S{x}", str(x)) for x in SECTIONALISERS))
+    network = replace(network, loads=loads, switches=switches, voltage_limits_pu=(0.9, 1.1))
+    case = replace(case, network=with_feeder_breakers(network), switching="stepwise")
+    return Scenario(case, actual=FLAT)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", FACTORS)
+@pytest.mark.parametrize("fault", MOST_KW)
+def test_comes_near_the_enumerated_optimum_and_never_beyond(shared_data, fault, factor):
+    recording = completed(baran_wu(shared_data, fault, factor), "greedy")
+    assert logged(recording, "trip", "refusal") == []
+    most_kw = MOST_KW[fault][FACTORS.index(factor)]
+    assert 0.9 * most_kw <= sum(served_kw(recording, 3000).values()) <= most_kw + 0.01
