@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from scenarios.loading import load_network, load_scenario
 from scenarios.model.breakers import with_feeder_breakers
 from scenarios.model.case import Case, Scenario
 from scenarios.model.cold_load import ColdLoad
 from scenarios.model.events import Fault
 from scenarios.model.network import Switch
 from scenarios.model.profiles import Forecast
-from scenarios.loading import load_network
-from tests.support.plugins import FLAT, completed, logged, served_kw
+from tests.support.plugins import FLAT, completed, logged, served_kw, write
 
 SECTIONALISERS = (3, 6, 9, 12, 15, 18, 22, 25, 28, 31)
 MOST_KW = {"2": (2135, 1865, 1565), "5": (3715, 3715, 3235), "26": (3715, 3715, 3445)}
@@ -44,3 +44,17 @@ def test_comes_near_the_enumerated_optimum_and_never_beyond(shared_data, fault, 
     assert logged(recording, "trip", "refusal") == []
     most_kw = MOST_KW[fault][FACTORS.index(factor)]
     assert 0.9 * most_kw <= sum(served_kw(recording, 3000).values()) <= most_kw + 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["Line 10", "Line 191"])
+def test_restores_a_real_grid_under_all_the_rules_without_a_trip(tmp_path, fault):
+    text = f"""
+        network: {{source: "pandapower:mv_oberrhein", voltage_limits_pu: [0.9, 1.1]}}
+        outage: {{start: "10:00", end: "11:00", isolation: switched, faults: [{{branch: {fault}}}]}}
+        switching: stepwise
+        loads: [{{buses: all, shedding: none, cold_load: {{peak: 2.0}}}}]
+    """
+    recording = completed(load_scenario(write(tmp_path / "study.yaml", text)), "greedy")
+    assert logged(recording, "trip", "refusal") == []
+    assert recording.totals.restoration_ratio > 0.9

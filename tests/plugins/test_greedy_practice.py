@@ -222,6 +222,16 @@ def test_an_sop_forms_an_island_once_it_is_small_enough():
     assert (lit(recording, 29), lit(recording, 30)) == (set(), {"a"})
 
 
+def test_pools_an_sop_and_a_tie_where_neither_holds_the_next_block():
+    lines = [line("grid", bus) for bus in "axb"] + [line("grid", "c", 500)]
+    lines += [line("a", "c"), line("a", "x")]
+    more = {"switches": [tie("TC", "a-c"), tie("TX", "a-x")], "sops": (Sop("P", ("a", "b"), 500),)}
+    recording = greedy(
+        study(lines, [block("a", 400), block("x", 400)], ["grid-a", "grid-x"], **more)
+    )
+    assert (lit(recording, 0), lit(recording, 60)) == ({"a"}, {"a", "x"})
+
+
 def test_a_truck_holds_the_block_that_it_can_carry():
     devices = {
         "sops": (Sop("P", ("a",), 900, road_node="J"),),
@@ -252,7 +262,7 @@ def random_practice(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(each, marks=pytest.mark.slow) for each in range(4, 24))]
+    "seed", [*range(4), *(pytest.param(each, marks=pytest.mark.slow) for each in range(4, 32))]
 )
 def test_random_cases_trip_nothing_and_cost_no_more_than_doing_nothing(seed):
     scenario = random_practice(seed)
