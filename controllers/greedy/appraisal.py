@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import combinations, islice
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from scenarios.graph.feeding import Feeding, StoredPower
 
 Storage = Mapping[str, StoredPower]
 """What the docked trucks can do, by SOP."""
+
+Feedings = WeakValueDictionary[object, Feeding]
+"""Who supplies whom in each district with its storage, which is the same under every demand."""
 
 _Passes = dict[object, tuple[list[DistrictDispatch], Iterator[DistrictDispatch]]]
 """For each district and its storage, the passes made and those still to come."""
@@ -56,7 +60,10 @@ class Appraisal(NamedTuple):
 class Appraiser:
     """Appraises layouts under one demand."""
 
-    def __init__(self, model: OperatorModel, blocks: BlockGraph, demand: Demand) -> None:
+    def __init__(
+        self, model: OperatorModel, blocks: BlockGraph, demand: Demand, feedings: Feedings
+    ) -> None:
+        self._feedings = feedings
         self._model, self._demand, unit_kw = model, demand, demand.unit_kw
         block = blocks.block[model.unit_bus]
         # Load at a substation's own bus is served whatever is done.
@@ -64,6 +71,7 @@ class Appraiser:
         self.unit_usd_per_h = self._at_stake * unit_kw * model.unit_usd_per_kwh
         by_block = np.bincount(block, self.unit_usd_per_h, blocks.graph.node_count)
         self._block_usd_per_h: list[float] = by_block.tolist()
+        self._all_usd_per_h = sum(self._block_usd_per_h)
         self._passes: _Passes = {}
         self._older: _Passes = {}
 
@@ -118,7 +126,7 @@ class Appraiser:
 
     def total(self, dispatches: list[DistrictDispatch]) -> Appraisal:
         """The cost of a state in which these are the live districts."""
-        unserved = sum(self._block_usd_per_h) - sum(map(self.served_usd_per_h, dispatches))
+        unserved = self._all_usd_per_h - sum(map(self.served_usd_per_h, dispatches))
         losses = sum(each.loss_kw for each in dispatches) * self._model.case.costs.energy_per_kwh
         return Appraisal(unserved + losses, unserved * (unserved > NOISE_USD_PER_H), dispatches)
 
@@ -137,7 +145,9 @@ class Appraiser:
         if key in self._older:
             self._passes[key] = self._older.pop(key)
         elif key not in self._passes:
-            feeding = Feeding(self._model.network, feeders, district, storage)
+            if (feeding := self._feedings.get(key)) is None:
+                feeding = Feeding(self._model.network, feeders, district, storage)
+                self._feedings[key] = feeding
             self._passes[key] = [], dispatch(self._model, feeding, self._demand)
         if passes == _SETTLING_PASSES and district.links and self._model.case.has_block_loads:
             passes += _CORRECTING_PASSES

@@ -13,7 +13,7 @@ from controllers.greedy.model import OperatorModel
 from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.graph.breaches import NEGLIGIBLE, Breach, FlowLimit, Headroom
 from scenarios.graph.feeding import Feeding
-from scenarios.graph.linear_flow import LinearFlow
+from scenarios.graph.linear_flow import LinearFlow, LinearState
 
 # From this pass on, the set-points of SOPs beside block loads are corrected and not found anew.
 _FIRST_CORRECTING_PASS = 4
@@ -39,10 +39,10 @@ class DistrictDispatch:
     """Those that are live."""
     share: Floats
     """Of each of these, the share that is served or taken."""
-    unit_kw: Floats
     port_kva: Complexes
-    voltage_pu: Floats
-    """By place."""
+    voltage_sq: Floats
+    """By place, and referred to the source's side of any transformer."""
+    scale: Floats
     loss_kw: float
     places: Ints
     """Of each live unit."""
@@ -51,6 +51,10 @@ class DistrictDispatch:
     breach: Breach | None
     relief: Floats
     """By how much the breach would ease without each."""
+
+    def voltage_pu(self, bus: int) -> float:
+        place = self.feeding.trees.place[bus]
+        return float(np.sqrt(max(self.voltage_sq[place], 0)) * self.scale[place])
 
     def supplies(self, bus: int) -> bool:
         return bool(self.feeding.trees.place[bus] < self.feeding.trees.size)
@@ -69,17 +73,17 @@ def dispatch(model: OperatorModel, feeding: Feeding, demand: Demand) -> Iterator
     flow = LinearFlow(feeding)
     converters, units = ConverterRemedies(flow), _UnitRemedies(model, flow, demand)
     can_trip = model.case.has_block_loads
-    port_kva: dict[int, complex] = {}
+    before_charging: LinearState | None = None
     for passes in count(1):
         is_choosing = demand.may_switch and passes <= _CHOOSING_PASSES
-        if can_trip and feeding.links and passes >= _FIRST_CORRECTING_PASS:
-            now = units.as_they_are(port_kva)
+        if can_trip and feeding.links and before_charging and passes >= _FIRST_CORRECTING_PASS:
+            now = units.as_they_are(before_charging)
         else:
             now = units.all_on(even_whole_loads=is_choosing)
         now, breach = _keep_limits(now, converters, units, can_trip=can_trip)
         if is_choosing and breach is None:
             now = units.switch_back_on(now)
-        port_kva = {x: now.state.power_kva.item(flow.size + x) for x in flow.free_ports}
+        before_charging = now.state
         state = converters.charge_trucks(now).state
         flow.hold_losses(state)
         flow.raise_forming_voltages(state)
@@ -87,9 +91,9 @@ def dispatch(model: OperatorModel, feeding: Feeding, demand: Demand) -> Iterator
             feeding=feeding,
             units=units.live,
             share=units.share,
-            unit_kw=demand.unit_kw[units.live] * units.share,
             port_kva=state.power_kva[flow.size :],
-            voltage_pu=np.sqrt(np.maximum(state.voltage_sq, 0)) * flow.scale,
+            voltage_sq=state.voltage_sq,
+            scale=flow.scale,
             loss_kw=flow.loss_kw,
             places=units.place,
             wait_s=units.wait_s,
@@ -142,13 +146,18 @@ class _UnitRemedies:
 
     def all_on(self, *, even_whole_loads: bool) -> Headroom:
         """Start again from the state with nothing shed or curtailed."""
-        self.share = np.where(self._is_whole & (not even_whole_loads), self.share, 1.0)
+        self.share = (
+            np.ones(len(self.live))
+            if even_whole_loads
+            else np.where(self._is_whole, self.share, 1.0)
+        )
         draw_kva = self._draw_kva(self.place, self._kva * self.share)
         return Headroom(self._flow, self._flow.solve(draw_kva))
 
-    def as_they_are(self, port_kva: dict[int, complex]) -> Headroom:
-        """Start from the present shares, and from these outputs of the free ports."""
+    def as_they_are(self, earlier: LinearState) -> Headroom:
+        """Start from the present shares, and from what the free ports gave in an earlier state."""
         flow = self._flow
+        port_kva = {x: earlier.power_kva.item(flow.size + x) for x in flow.free_ports}
         state = flow.solve(self._draw_kva(self.place, self._kva * self.share))
         return Headroom(flow, state.plus(flow.respond(np.zeros(flow.size, complex), port_kva)))
 
@@ -182,6 +191,7 @@ class _UnitRemedies:
         less = np.minimum(np.maximum(needed, 0), offered) / offered * self.share[order]
         if self._may_switch:
             less = self._in_whole_loads(order, less, offered)
+        order, less = order[less > 0], less[less > 0]
         self.share[order] -= less
         draw_kva = self._draw_kva(self.place[order], -less * self._kva[order])
         return now.after(self._flow.respond(draw_kva, {}))

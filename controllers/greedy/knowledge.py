@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.greedy.appraisal import Appraiser, Storage
+from controllers.greedy.appraisal import Appraiser, Feedings, Storage
 from controllers.greedy.demand import Demand, Interruptions
 from controllers.greedy.model import POWER_MARGIN, OperatorModel
 from controllers.interface.observation import Observation
@@ -71,6 +71,7 @@ class Knowledge:
         if earlier and earlier.observation.damage != damage:
             earlier = None
         self.blocks: BlockGraph = earlier.blocks if earlier else _block_graph(model, damage)
+        self._feedings: Feedings = earlier._feedings if earlier else Feedings()
         self.links = tuple(
             ConverterLink(sop.name, buses, sop.rating_kva * (1 - POWER_MARGIN), sop.loss)
             for sop in self.case.sops
@@ -153,7 +154,9 @@ class Knowledge:
         """One for each demand, so that periods with the same peak share their work."""
         if (key := demand.key) not in self._appraisers:
             carried = self._carried_over.get(key)
-            self._appraisers[key] = carried or Appraiser(self.model, self.blocks, demand)
+            self._appraisers[key] = carried or Appraiser(
+                self.model, self.blocks, demand, self._feedings
+            )
         return self._appraisers[key]
 
     def _surge(self) -> Floats:

@@ -90,7 +90,8 @@ def setpoint_orders(known: Knowledge, sites: Sites, feeders: Feeders) -> Iterato
         yield from _terminal_orders(known, dispatch)
         yield from _truck_orders(known, dispatch, docked, span_s)
         for at in ((dispatch.share < 1) & ~known.model.is_block[dispatch.units]).nonzero()[0]:
-            caps_kw[dispatch.units[at]] = round(float(dispatch.unit_kw[at]), 3)
+            unit = dispatch.units[at]
+            caps_kw[unit] = round(float(known.unit_kw[unit] * dispatch.share[at]), 3)
     yield from _off_orders(known, dispatches)
     yield from cap_orders(known.case.network, known.observation, caps_kw)
 
@@ -105,7 +106,7 @@ def _terminal_orders(known: Knowledge, dispatch: DistrictDispatch) -> Iterator[C
             name, kva = buses[bus].name, dispatch.port_kva[port]
             kw, kvar = round(float(kva.real), 3), round(float(kva.imag), 3)
             if port in link.forming:
-                voltage_pu = round(float(dispatch.voltage_pu[feeding.trees.place[bus]]), 6)
+                voltage_pu = round(dispatch.voltage_pu(bus), 6)
                 yield SetTerminal(sop, name, "forming", voltage_pu=voltage_pu)
             elif port == link.balancing:
                 yield SetTerminal(sop, name, "dc_voltage", q_kvar=kvar)

@@ -33,6 +33,7 @@ class Headroom:
         self.flow, self.state = flow, state
         self.offset_kva = state.power_kva - flow.centre_kva
         """Each carrier's power, from the centre of its range."""
+        self._sensitivities: dict[FlowLimit, Sensitivity] = {}
         self._slacks: tuple[Complexes, Floats, Floats, Floats] | None = None
 
     def after(self, change: LinearState, times: float = 1.0) -> "Headroom":
@@ -58,6 +59,12 @@ class Headroom:
 
     def sensitivity(self, limit: FlowLimit) -> Sensitivity:
         """How the excess at a limit grows with draws and outputs."""
+        # One limit is often in the way of many changes.
+        if limit not in self._sensitivities:
+            self._sensitivities[limit] = self._work_out_sensitivity(limit)
+        return self._sensitivities[limit]
+
+    def _work_out_sensitivity(self, limit: FlowLimit) -> Sensitivity:
         (kind, at), flow = limit, self.flow
         if kind == "power":
             offset_kva = self.offset_kva.item(at)

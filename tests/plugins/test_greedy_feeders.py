@@ -51,10 +51,13 @@ def test_comes_near_the_enumerated_optimum_and_never_beyond(shared_data, fault, 
 def test_restores_a_real_grid_under_all_the_rules_without_a_trip(tmp_path, fault):
     text = f"""
         network: {{source: "pandapower:mv_oberrhein", voltage_limits_pu: [0.9, 1.1]}}
-        outage: {{start: "10:00", end: "11:00", isolation: switched, faults: [{{branch: {fault}}}]}}
-        switching: stepwise
-        loads: [{{buses: all, shedding: none, cold_load: {{peak: 2.0}}}}]
+        outage: {{start: "10:00", end: "11:00", faults: [{{branch: {fault}}}]}}
     """
-    recording = completed(load_scenario(write(tmp_path / "study.yaml", text)), "greedy")
+    scenario = load_scenario(write(tmp_path / "study.yaml", text))
+    network = scenario.case.network
+    loads = tuple(replace(x, shedding="none", cold_load=ColdLoad()) for x in network.loads)
+    network = with_feeder_breakers(replace(network, loads=loads))
+    case = replace(scenario.case, network=network, switching="stepwise", isolation="switched")
+    recording = completed(replace(scenario, case=case), "greedy")
     assert logged(recording, "trip", "refusal") == []
     assert recording.totals.restoration_ratio > 0.9
