@@ -21,9 +21,11 @@ from scenarios.reading.networks.radial import made_radial
 from scenarios.reading.profiles.curves import ProfileReader
 from scenarios.reading.profiles.times import Window
 from scenarios.reading.roads.section import read_roads
+from scenarios.reading.rules import check_rules, with_breakers
 from scenarios.reading.schema.fields import validated
 from scenarios.reading.schema.overrides import with_overrides
 from scenarios.reading.schema.sections import ScenarioSpec
+from scenarios.reading.switch_kinds import SwitchKinds
 from scenarios.reading.text.limits import MAX_OUTAGE_DAYS, MAX_STEPS
 from scenarios.reading.text.problems import Problems, listing, suggest
 from scenarios.reading.text.timestamps import zone_named
@@ -103,8 +105,9 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
     folder, window = path.parent, _window(spec)
     network, roads, actual = None, None, None
     forecast = Forecast.certain(Profiles(np.zeros(1), {}))
+    kinds = SwitchKinds(spec, problems)
     with problems.collect():
-        network = _network(spec, folder, net, problems)
+        network = _network(spec, folder, net, kinds, problems)
     with problems.collect():
         roads = read_roads(spec.roads, folder, window, problems)
     reader = ProfileReader(folder, window, _profiles_used(spec, network), problems)
@@ -138,16 +141,19 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
         uncertainty=Uncertainty(
             **spec.uncertainty.model_dump(exclude={"probabilities", "probability_margin"})
         ),
+        switching=spec.switching,
     )
-    return Scenario(
+    case = with_breakers(case, problems, kinds.remote_s)
+    scenario = Scenario(
         case,
         actual,
         events=read_events(events, case, window, problems),
         plant_step_s=spec.plant_step_s,
         controller=_controller(spec.controller.name, folder),
         controller_options=spec.controller.options,
-        warnings=tuple(problems.warnings),
     )
+    check_rules(scenario, problems)
+    return replace(scenario, warnings=tuple(problems.warnings))
 
 
 def _window(spec: ScenarioSpec) -> Window:
@@ -172,14 +178,16 @@ def _window(spec: ScenarioSpec) -> Window:
     return replace(window, duration_s=duration_s, zone=zone, day_first=spec.profiles.day_first)
 
 
-def _network(spec: ScenarioSpec, folder: Path, net: Any, problems: Problems) -> Network:
+def _network(
+    spec: ScenarioSpec, folder: Path, net: Any, kinds: SwitchKinds, problems: Problems
+) -> Network:
     source = spec.network.source if net is None else net
     if source is None:
         raise InputError(
             f"{spec.where}: name the network, such as 'network: {{source: grid.json}}'."
         )
-    network = equipped(read_network(source, folder, problems, spec.network), spec, problems)
-    network = made_radial(network, problems, spec.switching_s.get("remote"))
+    network = equipped(read_network(source, folder, problems, spec.network), spec, kinds, problems)
+    network = made_radial(network, problems, kinds.by_default)
     warn_of_unfed_load(network, problems)
     return network
 

@@ -90,6 +90,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "name": case.name,
         "network": {"source": NETWORK_FILE},
         "outage": _outage(case),
+        "switching": case.switching != Case.switching and case.switching,
         "interval_minutes": _span(case.interval_s),
         "plant_step_minutes": scenario.plant_step_s and _span(scenario.plant_step_s),
         "controller": {"name": scenario.controller, "options": scenario.controller_options},

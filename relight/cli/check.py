@@ -1,6 +1,7 @@
 """`relight check`"""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,10 +10,20 @@ import typer
 from rich.table import Table
 
 from relight.cli.console import show_warnings, stdout
+from relight.cli.options import Set, parse_pairs
 from relight.reporting.wording import counted, span
 
 if TYPE_CHECKING:
     from relight.studies.check import Check
+    from scenarios.model.case import Case
+
+_MEANINGS = {
+    "element": "a fault takes out only its element",
+    "zone": "the switches round a fault open by themselves",
+    "switched": "a breaker trips, and the controller isolates the fault",
+    "together": "operations can end at one instant",
+    "stepwise": "the control room works one operation at a time",
+}
 
 
 def check(
@@ -24,11 +35,12 @@ def check(
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    overrides: Set = None,
 ) -> None:
     """Read and check a network or scenario, and print its normal state."""
     from relight.studies import check as checking
 
-    result = checking.check(source)
+    result = checking.check(source, overrides=parse_pairs(overrides, "--set"))
     show_warnings(result.warnings)
     if as_json:
         print(json.dumps(_document(result), indent=2))
@@ -50,7 +62,40 @@ def _document(result: "Check") -> dict[str, Any]:
     }
     if case := result.case:
         figures |= {"outage_buses": len(case.outage_area), "outage_load_kw": outage_load_kw(case)}
+        figures["rules"] = _rules(case)
     return {"format": 1, **figures, "native": result.native and asdict(result.native)}
+
+
+def _rules(case: "Case") -> dict[str, Any]:
+    from scenarios.model.breakers import breakers
+    from scenarios.reading.rules import can_trip
+
+    network = case.network
+    return {
+        "isolation": case.isolation,
+        "switching": case.switching,
+        "switch_kinds": Counter(switch.kind for switch in network.switches),
+        "breakers": sorted(breakers(network)) if can_trip(network.loads, case.isolation) else [],
+        "shedding": Counter(load.shedding for load in network.loads),
+        "cold_loads": sum(load.cold_load is not None for load in network.loads),
+    }
+
+
+def _rule_rows(case: "Case") -> Iterator[tuple[str, str]]:
+    from scenarios.reading.text.problems import listing
+
+    rules = _rules(case)
+    yield "Isolation", f"{case.isolation}: {_MEANINGS[case.isolation]}"
+    yield "Switching", f"{case.switching}: {_MEANINGS[case.switching]}"
+    if kinds := rules["switch_kinds"]:
+        yield "Kinds of switch", ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    if rules["breakers"]:
+        yield "Breakers", listing(rules["breakers"])
+    if ways := rules["shedding"]:
+        yield "Shedding", ", ".join(f"{way} for {counted(n, 'load')}" for way, n in ways.items())
+    peaks = [load.cold_load.peak for load in case.network.loads if load.cold_load]
+    surge = f"{counted(len(peaks), 'load')}, up to {max(peaks, default=1):g} times the demand"
+    yield "Cold load", surge if peaks else "none"
 
 
 def _network_rows(result: "Check") -> Iterator[tuple[str, str]]:
@@ -90,6 +135,7 @@ def _study_rows(result: "Check") -> Iterator[tuple[str, str]]:
     area = counted(len(case.outage_area), "bus", "buses")
     yield "Outage", f"{span(case, 0, case.duration_s)}, {faults}"
     yield "Cut off", f"{area}, {outage_load_kw(case):,.1f} kW at nameplate"
+    yield from _rule_rows(case)
     devices = (
         counted(len(case.sops), "SOP"),
         counted(len(case.trucks), "truck"),

@@ -1,5 +1,6 @@
 """Reading a network or scenario, and solving its normal state."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relight.studies.agreement import disagreements, unsolved
+from relight.studies.inputs import resolve_scenario
 from scenarios.errors import InputError
 from scenarios.loading import load_network, read_scenario, scenario_path
 from scenarios.model.case import Case, Scenario
@@ -68,17 +70,23 @@ class Check:
     """The part of `load_kw` that a substation reaches."""
 
 
-def check(source: Any) -> Check:
+def check(source: Any, *, overrides: Mapping[str, object] | None = None) -> Check:
     """Read and check a network or a scenario. Raises `InputError` with every problem found.
 
     `source` is a network file or folder, `pandapower:NAME`, `simbench:CODE`, a pandapowerNet,
-    a scenario's file, a bundled name or a `Scenario`.
+    a scenario's file, a bundled name or a `Scenario`. `overrides` changes the values of a
+    scenario's file, as for `load_scenario`.
     """
     problems = Problems()
     if isinstance(source, str | Path) and scenario_path(source):
-        source = read_scenario(source, problems)
+        return _check_scenario(read_scenario(source, problems, overrides), problems)
     if isinstance(source, Scenario):
-        return _check_scenario(source, problems)
+        return _check_scenario(resolve_scenario(source, overrides), problems)
+    if overrides:
+        raise InputError(
+            "--set and overrides change a scenario, and this is none. "
+            "For a network, make one with relight new."
+        )
     return check_network(*load_network(source, problems), native=problems.native)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 from scenarios.model.case import Scenario
+from scenarios.reading.rules import made_ready
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +20,7 @@ def resolve_scenario(
 ) -> Scenario:
     """Load a scenario from its file or by its bundled name, unless it is loaded already.
 
+    One that is loaded already gets the breakers and checks that its rules call for.
     `warn` logs the warnings from loading, which the caller's user has had no chance to see.
     """
     if not isinstance(scenario, Scenario):
@@ -33,7 +35,10 @@ def resolve_scenario(
             "Overrides apply to a scenario file or a bundled name. Pass them to load_scenario, "
             "or change a loaded scenario with dataclasses.replace."
         )
-    return scenario
+    ready = made_ready(scenario)
+    for warning in ready.warnings[len(scenario.warnings) :] if warn else ():
+        log.warning("%s", warning)
+    return ready
 
 
 def check_seed(seed: object) -> int:

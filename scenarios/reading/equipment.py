@@ -3,34 +3,38 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 from scenarios.errors import InputError
-from scenarios.model.network import Branch, Generator, Load, Network, Switch
+from scenarios.model.cold_load import ColdLoad
+from scenarios.model.damage import Isolation
+from scenarios.model.network import Branch, Generator, Load, Network
 from scenarios.reading.networks.parts import switch_for
+from scenarios.reading.rules import can_trip, missing_breakers
+from scenarios.reading.schema.loads import GeneratorSpec, LoadSpec, Selection
 from scenarios.reading.schema.sections import (
     BranchRef,
     BranchSpec,
-    GeneratorSpec,
-    LoadSpec,
     NetworkSpec,
     ScenarioSpec,
-    Selection,
     SwitchSpec,
 )
+from scenarios.reading.switch_kinds import SwitchKinds
 from scenarios.reading.text.problems import Names, Problems, listing, unused_name
 
 LoadOrGenerator = TypeVar("LoadOrGenerator", Load, Generator)
 
-_SWITCHING_S = {"remote": 30.0, "manual": 1800.0}
 
-
-def equipped(network: Network, spec: ScenarioSpec, problems: Problems) -> Network:
-    editor = _Editor(network, spec.switching_s)
+def equipped(
+    network: Network, spec: ScenarioSpec, kinds: SwitchKinds, problems: Problems
+) -> Network:
+    editor = _Editor(network, kinds, spec.outage.isolation, problems)
+    # Loads come before switches, because they decide whether there are breakers to name.
     for entries, apply in (
         (spec.branches, editor.apply_branch),
-        (spec.switches, editor.apply_switch),
         (spec.loads, editor.apply_load),
+        (spec.switches, editor.apply_switch),
         (spec.generators, editor.apply_generator),
     ):
         for entry in entries:
@@ -38,7 +42,7 @@ def equipped(network: Network, spec: ScenarioSpec, problems: Problems) -> Networ
                 apply(entry)  # type: ignore[arg-type]
     with problems.collect(spec.network.where):
         editor.apply_settings(spec.network)
-    return editor.network()
+    return editor.finished()
 
 
 def find_branch(network: Network, ref: BranchRef) -> str:
@@ -73,15 +77,21 @@ def _given(spec: object, *fields: str) -> dict[str, Any]:
 
 
 class _Editor:
-    def __init__(self, network: Network, switching_s: dict[str, float]) -> None:
-        self._network = network
+    def __init__(
+        self, network: Network, kinds: SwitchKinds, isolation: Isolation, problems: Problems
+    ) -> None:
+        self._network, self._kinds = network, kinds
+        self._isolation, self._problems = isolation, problems
         self._buses = Names("bus", network.bus_index)
         self._branches = {branch.name: branch for branch in network.branches}
         self._loads = {load.name: load for load in network.loads}
         self._generators = {generator.name: generator for generator in network.generators}
-        self._stated_s = {kind.lower(): seconds for kind, seconds in switching_s.items()}
-        self._switches = [self._timed(switch) for switch in network.switches]
+        self._switches = list(network.switches)
         self._declared: set[str] = set()
+        # Switches can be renamed, so these three know them by position.
+        self._fuses = {at for at, x in enumerate(network.switches) if x.name in problems.fuses}
+        self._given_kind: set[int] = set()
+        self._given_s: dict[int, float] = {}
 
     def network(self) -> Network:
         return replace(
@@ -92,8 +102,22 @@ class _Editor:
             generators=tuple(self._generators.values()),
         )
 
-    def _timed(self, switch: Switch) -> Switch:
-        return replace(switch, operating_s=self._stated_s.get(switch.kind, switch.operating_s))
+    def finished(self) -> Network:
+        """Give the network, with the kinds and times that no entry has settled."""
+        for at, switch in enumerate(self._switches):
+            if at not in self._given_kind:
+                switch = self._kinds.by_default(switch, is_fuse=at in self._fuses)
+            operating_s = self._given_s.get(at, switch.operating_s)
+            self._switches[at] = replace(switch, operating_s=operating_s)
+        if (remote_s := self._kinds.stated_remote_s) is not None:
+            for name, load in self._loads.items():
+                if load.shedding == "whole":
+                    self._loads[name] = replace(load, operating_s=remote_s)
+        return self.network()
+
+    @cached_property
+    def _can_trip(self) -> bool:
+        return can_trip(self._loads.values(), self._isolation)
 
     def apply_settings(self, spec: NetworkSpec) -> None:
         switched = {switch.branch for switch in self._switches}
@@ -101,7 +125,7 @@ class _Editor:
             if spec.default_rating_a and branch.kind == "line" and math.isinf(branch.rating_a):
                 self._branches[name] = replace(branch, rating_a=spec.default_rating_a)
             if spec.switch_every_line and branch.kind == "line" and name not in switched:
-                self._switches.append(self._timed(switch_for(name, normally_open=False)))
+                self._switches.append(switch_for(name, normally_open=False))
         if spec.source_voltage_pu is not None:
             voltage_pu = spec.source_voltage_pu
             held = (replace(each, voltage_pu=voltage_pu) for each in self._network.substations)
@@ -155,17 +179,34 @@ class _Editor:
             if switch.branch == branch:
                 self._switches[position] = replace(switch, normally_open=normally_open)
         if normally_open and all(switch.branch != branch for switch in self._switches):
-            self._switches.append(self._timed(switch_for(branch, normally_open=True)))
+            self._switches.append(switch_for(branch, normally_open=True))
 
     def apply_switch(self, spec: SwitchSpec) -> None:
         spec.one_of("branch", "between", required=False)
         position = self._switch_position(spec)
-        switch = replace(self._switches[position], **_given(spec, "normally_open"))
+        switch = replace(self._switches[position], **_given(spec, "normally_open", "trips"))
         if spec.kind is not None:
-            times_s = _SWITCHING_S | self._stated_s
-            kind = Names("kind of switch", times_s).find(spec.kind)
-            switch = replace(switch, kind=kind, operating_s=times_s[kind])
-        self._switches[position] = replace(switch, **_given(spec, "operating_s"))
+            switch = self._kinds.as_kind(switch, spec.kind)
+            self._given_kind.add(position)
+            self._given_s.pop(position, None)
+        if spec.operating_s is not None:
+            self._given_s[position] = spec.operating_s
+        self._switches[position] = switch
+        if spec.trips and not self._can_trip:
+            self._problems.warn(
+                "trips does nothing here, because protection opens switches only with "
+                "outage.isolation: switched, or with loads whose shedding is whole or none."
+            )
+
+    def _named_switch(self, name: str) -> int:
+        """Find a switch's position. A breaker that a feeder's head would get is added for it."""
+        known = {switch.name: at for at, switch in enumerate(self._switches)}
+        if (found := Names("switch", known).get(name)) is not None:
+            return known[found]
+        missing = missing_breakers(self.network(), self._kinds.remote_s) if self._can_trip else ()
+        found = Names("switch", [*known, *(each.name for each in missing)]).find(name)
+        self._switches += [each for each in missing if each.name == found]
+        return len(self._switches) - 1
 
     def _switch_position(self, spec: SwitchSpec) -> int:
         """The position of the entry's switch, which is added or renamed if need be."""
@@ -173,7 +214,7 @@ class _Editor:
         if spec.branch is None and spec.between is None:
             if spec.name is None:
                 raise InputError("say which switch is meant, by name, branch or between.")
-            return names.index(Names("switch", names).find(spec.name))
+            return self._named_switch(spec.name)
         branch = self._branches[find_branch(self.network(), spec)]
         end = self._end(branch, spec.at)
         here = [each for each in self._switches if each.branch == branch.name]
@@ -189,7 +230,7 @@ class _Editor:
             chosen = max(free, key=lambda each: (each.name == spec.name, each.normally_open))
         else:
             added = switch_for(branch.name, normally_open=bool(spec.normally_open))
-            chosen = self._timed(replace(added, name=unused_name(added.name, set(names))))
+            chosen = replace(added, name=unused_name(added.name, set(names)))
             self._switches.append(chosen)
         position = self._switches.index(chosen)
         end = chosen.end if end == "both" else end
@@ -234,11 +275,28 @@ class _Editor:
                 if bus not in loaded:
                     name = unused_name(bus, set(self._loads))
                     self._loads[name] = Load(name, bus, 0.0, 0.0)
-        changes = _given(spec, "p_kw", "q_kvar", "profile", "priority", "customers")
-        for load in self._selected("load", self._loads, spec):
+        changes = _given(spec, "p_kw", "q_kvar", "profile", "priority", "customers", "shedding")
+        if "cold_load" in spec.model_fields_set:
+            changes["cold_load"] = spec.cold_load and ColdLoad(**spec.cold_load.model_dump())
+        selected = self._selected("load", self._loads, spec)
+        for load in selected:
             load = replace(load, **changes)
             scaled = replace(load, p_kw=load.p_kw * spec.scale, q_kvar=load.q_kvar * spec.scale)
             self._loads[load.name] = scaled
+        self._warn_of_idle_keys(spec, [self._loads[load.name] for load in selected])
+
+    def _warn_of_idle_keys(self, spec: LoadSpec, loads: Sequence[Load]) -> None:
+        if spec.shedding is None and "shedding" in spec.model_fields_set:
+            self._problems.warn(
+                f"{spec.where}: shedding has no value, so it changes nothing. For loads that "
+                "cannot be shed, write none, in lower case."
+            )
+        keys = list(_given(spec, "shedding", "cold_load"))
+        if keys and loads and not any(load.p_kw for load in loads):
+            self._problems.warn(
+                f"{spec.where}: load {listing(load.name for load in loads)} has no active power, "
+                f"so it is never shed and has no surge. Give it p_kw, or drop {' and '.join(keys)}."
+            )
 
     def apply_generator(self, spec: GeneratorSpec) -> None:
         changes = _given(spec, "rating_kw", "profile")

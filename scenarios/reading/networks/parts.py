@@ -1,12 +1,15 @@
 """A network under construction: what the readers of all formats have in common."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from scenarios.model.native import NativeSolution
 from scenarios.model.network import Branch, Bus, Generator, Load, Network, Shunt, Substation, Switch
 from scenarios.reading.text.problems import Problems, listing, unused_name
+
+Protection = Literal["breaker", "fuse"]
+"""What a network's file says of a switch that trips. A recloser counts as a breaker."""
 
 
 def switch_for(branch: str, *, normally_open: bool) -> Switch:
@@ -65,6 +68,11 @@ class Parts:
             self._generators.append(
                 Generator(name, bus, p_kw, kvar_per_kw=kvar_per_kw + 0.0, **details)
             )
+
+    def add_switch(self, switch: Switch, protection: Protection | None) -> None:
+        self.switches.append(replace(switch, trips=protection is not None))
+        if protection == "fuse":
+            self.problems.fuses.add(switch.name)
 
     def add_substation(self, substation: Substation) -> None:
         if any(other.bus == substation.bus for other in self.substations):

@@ -6,7 +6,7 @@
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -21,15 +21,18 @@ from scenarios.reading.text.problems import Problems, listing
 _LEAST_IMPEDANCE_PU = 1e-7
 
 
-def made_radial(network: Network, problems: Problems, remote_s: float | None = None) -> Network:
-    """Apply the rule. `remote_s` is the operating time of any switch that has to be added."""
+Equip = Callable[[Switch], Switch]
+
+
+def made_radial(network: Network, problems: Problems, equip: Equip | None = None) -> Network:
+    """Apply the rule. `equip` gives any switch that has to be added its kind and time."""
     network = _with_parallels_merged(network, problems)
     while looped := _branches_on_loops(network):
         currents = _currents_pu(network)
         switched = [name for name in looped if name in network.switches_on]
         # Rounded, so that of branches in series the choice does not hang on the order of rows.
         weakest = min(switched or looped, key=lambda name: (round(currents[name], 6), name))
-        network = _opened(network, weakest, remote_s, problems)
+        network = _opened(network, weakest, equip, problems)
     return network
 
 
@@ -38,14 +41,14 @@ def is_radial(network: Network) -> bool:
     return bus_islands(network, network.normally_open, Damage()).is_radial
 
 
-def _opened(network: Network, branch: str, remote_s: float | None, problems: Problems) -> Network:
+def _opened(network: Network, branch: str, equip: Equip | None, problems: Problems) -> Network:
     existing = min(network.switches_on.get(branch, ()), key=lambda each: each.name, default=None)
     if existing:
         switch = replace(existing, normally_open=True)
         switches = tuple(switch if each is existing else each for each in network.switches)
     else:
         switch = switch_for(branch, normally_open=True)
-        switch = switch if remote_s is None else replace(switch, operating_s=remote_s)
+        switch = equip(switch) if equip else switch
         switches = (*network.switches, switch)
     problems.warn(
         f"The normal state has a closed loop, which a study cannot have. It is opened where it "
@@ -175,6 +178,7 @@ def _ganged(network: Network, circuits: Sequence[Branch]) -> list[Switch]:
         replace(
             lead,
             operating_s=max(switch.operating_s for switch in gang),
+            trips=all(switch.trips for switch in gang),
             origins=tuple(origin for switch in gang for origin in switch.origins),
         )
         for lead, gang in gangs or [(replace(on_each[0][0], end="both"), everything)]

@@ -9,10 +9,15 @@ from typing import Any, Literal
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from scenarios.errors import InputError
-from scenarios.model.network import Network
+from scenarios.model.network import Load, Network, Switch
 from scenarios.reading.text.problems import Problems
 
 MARK = "relight_network"
+_LEFT_OUT: dict[str, dict[str, object]] = {
+    "switches": {"trips": Switch.trips},
+    "loads": {"shedding": Load.shedding, "operating_s": Load.operating_s},
+}
+"""The defaults of rules that a scenario opts into, which most networks never use."""
 
 
 @with_config(ConfigDict(allow_inf_nan=False))
@@ -28,7 +33,7 @@ def write_saved_network(path: Path, network: Network, warnings: tuple[str, ...])
     parts = []
     for key, value in asdict(network).items():
         if value and isinstance(value, tuple) and isinstance(value[0], dict):
-            rows = ",\n".join(f"  {_dumps(_written(element))}" for element in value)
+            rows = ",\n".join(f"  {_dumps(_written(key, element))}" for element in value)
             parts.append(f'"{key}": [\n{rows}\n]')
         else:
             parts.append(f'"{key}": {_dumps(value)}')
@@ -37,13 +42,14 @@ def write_saved_network(path: Path, network: Network, warnings: tuple[str, ...])
     path.write_text(text, encoding="utf-8")
 
 
-def _written(element: dict[str, Any]) -> dict[str, Any]:
+def _written(kind: str, element: dict[str, Any]) -> dict[str, Any]:
     """The fields to write. Infinity, which JSON lacks, an angle of 0 and no alias are defaults."""
     return {
         key: value
         for key, value in element.items()
         if value is not None
         and value != math.inf
+        and value != _LEFT_OUT.get(kind, {}).get(key)
         and (value or not key.endswith(("_degree", "aliases")))
     }
 

@@ -125,6 +125,8 @@ class Spec(BaseModel):
 
     shorthand: ClassVar[str | None] = None
     """The key that is meant when the section is written as a single value."""
+    kept_empty: ClassVar[tuple[str, ...]] = ()
+    """The keys for which standing empty is not the same as being left out."""
     _where: str = PrivateAttr("")
 
     @property
@@ -154,7 +156,7 @@ class Spec(BaseModel):
                 problems.error(at, f"unknown key '{written}'. {suggest(key, keys)}")
             elif key in known:
                 problems.error(at, f"'{key}' stands twice. Keep one.")
-            elif value is not None:
+            elif value is not None or key in cls.kept_empty:
                 known[key] = value
         return known
 

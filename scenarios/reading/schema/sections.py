@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.errors import InputError
-from scenarios.model.case import Costs, Uncertainty
+from scenarios.model.case import Costs, Switching, Uncertainty
+from scenarios.model.damage import Isolation
 from scenarios.model.devices import Sop, Truck
 from scenarios.reading.schema.fields import (
     AnyCase,
@@ -31,6 +32,7 @@ from scenarios.reading.schema.fields import (
     Spec,
     listed,
 )
+from scenarios.reading.schema.loads import GeneratorSpec, LoadSpec
 from scenarios.reading.schema.profiles import ProfilesSpec
 from scenarios.reading.text.limits import MAX_SAMPLES, MAX_TRUCKS, MAX_VOLTAGE_KV
 from scenarios.reading.text.yaml_file import typed
@@ -61,7 +63,9 @@ class NetworkSpec(TablesSpec):
     default_rating_a: Positive | None = None
     """For lines without a rating, which otherwise have no limit."""
     switch_every_line: Flag = False
-    """Gives a remote switch to each line that has none."""
+    """Gives a switch to each line that has none."""
+    default_switch_kind: Name = "remote"
+    """Of the switches that are given no kind, such as manual. Breakers stay remote."""
 
 
 class BranchRef(Spec):
@@ -89,8 +93,11 @@ class OutageSpec(Spec):
     """A time of day, by default the next such. 06:00+2d is two days after the start's day."""
     duration_s: Hours | None = Field(default=None, alias="duration_hours")
     faults: Annotated[list[FaultSpec], BeforeValidator(listed)]
-    isolation: Annotated[Literal["element", "zone"], AnyCase] = "element"
-    """Whether a fault takes out only its element, or all up to the nearest switches."""
+    isolation: Annotated[Isolation, AnyCase] = "element"
+    """A fault takes out its element, or the zone up to the nearest switches.
+
+    With switched, only a breaker opens, and the controller must open the switches round the zone.
+    """
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
@@ -116,47 +123,11 @@ class SwitchSpec(BranchRef):
     at: Name | None = None
     """The bus at whose end of the branch it stands. By default it parts both ends."""
     kind: Name | None = None
-    """A key of switching_minutes. By default remote."""
+    """A key of switching_minutes. By default the network's default_switch_kind."""
     operating_s: Minutes | None = Field(default=None, alias="operating_minutes")
     normally_open: Flag | None = None
-
-
-class Selection(Spec):
-    buses: NameList | None = None
-    """A list of buses, or all."""
-    names: NameList | None = None
-    """Elements of the network by name, instead of by bus."""
-    profile: Name | None = None
-    """A column of the forecast."""
-    scale: NonNegative = 1.0
-    """Multiplies the nameplate power."""
-
-    @model_validator(mode="after")
-    def _one_selection(self) -> Self:
-        self.one_of("buses", "names")
-        return self
-
-
-class LoadSpec(Selection):
-    """Changes loads. A later entry overrides an earlier one."""
-
-    p_kw: NonNegative | None = None
-    """Of each load. Adds a load at a bus that has none."""
-    q_kvar: Number | None = None
-    priority: NonNegative | None = None
-    """Multiplies the price of unserved energy."""
-    customers: Count | None = None
-    """Of each load."""
-
-
-class GeneratorSpec(Selection):
-    """With rating_kw and buses, adds a generator at each bus. Otherwise changes generators."""
-
-    name: Name | None = None
-    """Of a new generator, followed by the bus if there are several. By default its profile's."""
-    rating_kw: NonNegative | None = None
-    power_factor: Annotated[Number, Field(ge=-1, le=1)] | None = None
-    """Positive injects reactive power and negative absorbs it."""
+    trips: Flag | None = None
+    """Whether protection can open it, as it can a breaker, a recloser or a fuse."""
 
 
 class SopSpec(Spec):
@@ -342,6 +313,8 @@ class ScenarioSpec(Spec):
     """How often the controller acts."""
     plant_step_s: PositiveMinutes | None = Field(default=None, alias="plant_step_minutes")
     """How often drawn load and generation move. By default once an interval."""
+    switching: Annotated[Switching, AnyCase] = "together"
+    """Whether operations can end together, or the control room works one at a time."""
     switching_s: dict[Name, Minutes] = Field(default={}, alias="switching_minutes")
     """Operating time of each kind of switch. By default remote takes 0.5 and manual 30."""
     branches: list[BranchSpec] = Field(default=[])

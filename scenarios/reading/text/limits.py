@@ -16,6 +16,8 @@ MAX_STEPS = 100_000
 MAX_OUTAGE_DAYS = 366
 MAX_TRUCKS = 1_000
 MAX_SAMPLES = 100_000
+MAX_COLD_LOAD_PEAK = 20
+"""Low enough to catch a peak that is written in per cent."""
 MAX_PROBLEMS_SHOWN = 100
 MAX_INCLUDED_FILES = 1_000
 

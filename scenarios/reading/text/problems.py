@@ -23,6 +23,8 @@ class Problems:
         """Works out the native solution, for a reader to which that costs a power flow."""
         self.network_as_read: Network | None = None
         """What the native solution belongs to. A scenario may go on to change it."""
+        self.fuses: set[str] = set()
+        """The switches that the network's file calls fuses, which no control room can reclose."""
         self._clues: list[str] = []
 
     @cached_property

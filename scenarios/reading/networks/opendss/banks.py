@@ -22,6 +22,7 @@ from scenarios.reading.networks.opendss.survey import (
     CircuitElement,
     Voltages,
 )
+from scenarios.reading.networks.parts import Protection
 
 _NEGLIGIBLE_PU = 1e-5
 """On a base of 1 MVA. Scripts write such impedances where they mean none."""
@@ -37,6 +38,7 @@ class BankLink:
     phases: dict[str, frozenset[int]]
     is_open: bool | None = None
     """None if it has no switch."""
+    protection: Protection | None = None
 
 
 def branch_name(element: CircuitElement) -> str:

@@ -106,7 +106,8 @@ class _Equivalent:
             return []
         head = links[0].branch
         others = tuple(name for name in map(banks.branch_name, bank) if name != head.name)
-        links[0] = replace(links[0], branch=replace(head, aliases=others))
+        protection = next((unit.protection for unit in bank if unit.protection), None)
+        links[0] = replace(links[0], branch=replace(head, aliases=others), protection=protection)
         if len(links) > 1:
             hub, star = self._parts.buses[links[0].branch.from_bus], links[0].branch.to_bus
             self._parts.buses[star] = replace(hub, name=star)
@@ -136,7 +137,7 @@ class _Equivalent:
         )
         if link.is_open is not None:
             switch = switch_for(branch.name, normally_open=link.is_open)
-            self._parts.switches.append(replace(switch, name=branch.name))
+            self._parts.add_switch(replace(switch, name=branch.name), link.protection)
 
     def _add_source(self, bank: list[CircuitElement]) -> None:
         """Add a source, without its resistance, whose loss is no part of the network's.

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.reading.networks.opendss.engine import Engine
 from scenarios.reading.networks.opendss.script import LoadedCircuit
-from scenarios.reading.networks.parts import Parts
+from scenarios.reading.networks.parts import Parts, Protection
 
 BusNode = tuple[str, int]
 """A bus and one of its nodes. Node 0 is earth."""
@@ -45,6 +45,7 @@ class CircuitElement:
     """Of each winding, or of a source."""
     setting_pu: float = 1.0
     """Of a source."""
+    protection: Protection | None = None
 
     @property
     def source_kv(self) -> float:
@@ -102,13 +103,13 @@ def survey(circuit: LoadedCircuit, parts: Parts) -> Survey:
     solution = _solve(engine, parts)
     loads, generators = list(_loads(engine, copies)), list(_generators(engine, parts))
     bases_kv = {bus.Name: bus.kVBase * math.sqrt(3) for bus in engine.circuit.ActiveBus}
-    switches = _switches(engine, parts)
+    switches, protection = _switches(engine, parts), _protection(engine)
     for kind in ("load", "reactor", "capacitor", *TRANSFORMERS, *_INJECTIONS):
         for name, element in engine.elements(kind):
             if not element.Enabled:
                 parts.out_of_service(f"{kind}.{name}")
     ties = _close_everything(engine, switches)
-    elements = _with_cores_apart(engine, list(_elements(circuit, switches)))
+    elements = _with_cores_apart(engine, list(_elements(circuit, switches, protection)))
     idle = _idle_voltages(engine, elements, ties)
     _check_sources(elements, idle)
     return Survey(elements, loads, generators, solution, idle, bases_kv, circuit.positions, copies)
@@ -204,6 +205,14 @@ def _switches(engine: Engine, parts: Parts) -> dict[str, bool]:
     return switches
 
 
+def _protection(engine: Engine) -> dict[str, Protection]:
+    """What can trip each `class.name`. A recloser or relay counts before a fuse."""
+    return {
+        control.Properties("switchedobj").Val.lower(): "fuse" if kind == "fuse" else "breaker"
+        for kind, _, control in _enabled(engine, "fuse", "recloser", "relay")
+    }
+
+
 def _open_phases(element: Any) -> int:
     ends = [end + 1 for end in range(element.NumTerminals) if element.IsOpen(end + 1, 0)]
     phases = range(1, element.NumPhases + 1) if ends else ()
@@ -251,7 +260,9 @@ def _close_everything(engine: Engine, switches: dict[str, bool]) -> list[str]:
     return ties
 
 
-def _elements(circuit: LoadedCircuit, switches: dict[str, bool]) -> Iterator[CircuitElement]:
+def _elements(
+    circuit: LoadedCircuit, switches: dict[str, bool], protection: dict[str, Protection]
+) -> Iterator[CircuitElement]:
     engine = circuit.engine
     named = [name.lower().rpartition(".") for name in engine.circuit.YNodeOrder]
     nodes = {at: (bus, int(node)) for at, (bus, _, node) in enumerate(named, start=1)}
@@ -265,6 +276,7 @@ def _elements(circuit: LoadedCircuit, switches: dict[str, bool]) -> Iterator[Cir
         )
         is_open = switches.get(f"{kind}.{name}")
         found = CircuitElement(kind, name, terminals, _admittances(element), is_open)
+        found = replace(found, protection=protection.get(f"{kind}.{name}"))
         if kind == "vsource":
             base_kv, setting_pu = (_numbers(element, key)[0] for key in ("basekv", "pu"))
             yield replace(found, rated_kv=(base_kv,), setting_pu=setting_pu)

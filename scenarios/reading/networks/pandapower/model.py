@@ -28,7 +28,7 @@ from scenarios.reading.networks.pandapower.injections import (
     add_injections,
 )
 from scenarios.reading.networks.pandapower.native import native_solution
-from scenarios.reading.networks.parts import Parts, rated_a, switch_for
+from scenarios.reading.networks.parts import Parts, Protection, rated_a, switch_for
 from scenarios.reading.text.problems import Problems, listing, unused_name
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -37,6 +37,8 @@ _WINDINGS = ("hv", "mv", "lv")
 _PLACEHOLDER_RATING_KA = 50.0
 _SWITCH_R_PER_X = 2.0
 """How pandapower splits a switch's z_ohm."""
+_PROTECTION: dict[str, Protection] = {"cb": "breaker", "fuse": "fuse"}
+"""By a switch's type. Load-break switches and disconnectors cannot break a fault current."""
 
 
 def from_pandapower(source: Any, problems: Problems) -> Network:
@@ -281,11 +283,11 @@ class _Converter:
                 branch = next((leg for leg in legs if bus in (leg.from_bus, leg.to_bus)), None)
                 end = "from" if branch and branch.from_bus == bus else "to"
             if branch:
-                self._parts.switches.append(
-                    Switch(
-                        name, branch.name, normally_open=not row.closed, end=end, origins=(origin,)
-                    )
+                is_open, kind = not row.closed, str(getattr(row, "type", "")).strip().lower()
+                switch = Switch(
+                    name, branch.name, normally_open=is_open, end=end, origins=(origin,)
                 )
+                self._parts.add_switch(switch, _PROTECTION.get(kind))
 
     def _coupler(self, name: str, bus: str, origin: Origin, row: Any) -> Branch | None:
         other = self.bus_name(row.element)
