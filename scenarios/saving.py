@@ -11,7 +11,7 @@ import yaml
 from scenarios.errors import InputError
 from scenarios.loading import SCENARIO_FILE
 from scenarios.model.case import Case, Scenario
-from scenarios.model.devices import Truck
+from scenarios.model.devices import Sop, Truck
 from scenarios.model.events import (
     Event,
     FaultOccurs,
@@ -95,7 +95,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "plant_step_minutes": scenario.plant_step_s and _span(scenario.plant_step_s),
         "controller": {"name": scenario.controller, "options": scenario.controller_options},
         "costs": asdict(case.costs),
-        "sops": [asdict(sop) for sop in case.sops],
+        "sops": [_fields(sop, connect_s=0) for sop in case.sops],
         "trucks": [_truck(truck) for truck in case.trucks],
         "events": [_event(event) for event in scenario.events],
         "uncertainty": {
@@ -122,8 +122,15 @@ def _outage(case: Case) -> dict[str, Any]:
     }
 
 
+def _fields(device: Sop | Truck, **defaults: object) -> dict[str, Any]:
+    """List a device's fields, but for those that have these defaults."""
+    return {
+        key: value for key, value in asdict(device).items() if (key, value) not in defaults.items()
+    }
+
+
 def _truck(truck: Truck) -> dict[str, Any]:
-    fields = asdict(truck)
+    fields = _fields(truck, fuel_per_kwh=None)
     fields["soc"] = {key: fields.pop(f"soc_{key}") for key in ("initial", "min", "max")}
     return fields
 

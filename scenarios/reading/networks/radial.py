@@ -178,7 +178,7 @@ def _ganged(network: Network, circuits: Sequence[Branch]) -> list[Switch]:
         replace(
             lead,
             operating_s=max(switch.operating_s for switch in gang),
-            trips=all(switch.trips for switch in gang),
+            trips=any(switch.trips for switch in gang),
             origins=tuple(origin for switch in gang for origin in switch.origins),
         )
         for lead, gang in gangs or [(replace(on_each[0][0], end="both"), everything)]
