@@ -6,8 +6,15 @@ import pandas as pd
 
 from relight.cli.console import stdout
 from relight.cli.order_summary import show_order
-from relight.cli.sections import NOTICEABLE_KWH, restored, show_cost, show_folder, show_section
-from relight.reporting.wording import counted, span
+from relight.cli.sections import (
+    MOST_NAMES,
+    NOTICEABLE_KWH,
+    restored,
+    show_cost,
+    show_folder,
+    show_section,
+)
+from relight.reporting.wording import counted, some, span
 from relight.results.doubts import run_verdict
 from relight.results.run_result import RunResult
 
@@ -78,6 +85,8 @@ def _supply(result: RunResult) -> Iterator[Row]:
     yield "Unserved", f"{summary.unserved_kwh:z,.0f} kWh{of_which}"
     if summary.pickup_kwh > NOTICEABLE_KWH:
         yield "Cold load", f"{summary.pickup_kwh:,.0f} kWh on top of the demand"
+    if switched := result.order["element"][result.order["action"] == "load_off"].unique().tolist():
+        yield "Loads switched off", some(switched, MOST_NAMES)
     if summary.trips:
         yield "Protection", counted(summary.trips, "trip")
     if summary.priority_served_ratio is not None:

@@ -219,11 +219,11 @@ class History:
         time_s = self.times_s[step]
         return [each for each in self.operations if each.ordered_s <= time_s < each.ended_s]
 
-    def is_queued(self, operation: Operation, time_s: float) -> bool:
-        """Say whether a stepwise control room is busy from `time_s` until an operation's turn."""
-        if self.case.switching != "stepwise" or operation.switch.is_manual:
-            return False
-        return self._busy_since_s.get(operation.ended_s, np.inf) <= time_s
+    def is_busy(self, start_s: float, end_s: float) -> bool:
+        """Say whether a stepwise control room works without pause until it ends an operation."""
+        return (
+            self.case.switching == "stepwise" and self._busy_since_s.get(end_s, np.inf) <= start_s
+        )
 
     @cached_property
     def _busy_since_s(self) -> dict[float, float]:

@@ -30,13 +30,9 @@ def find_stages(history: History) -> list[RunStage]:
     """Divide a run into stages. The moments until the first switches act get no number."""
     states = np.hstack([history.switch_closed, history.lost_branches])
     changes = np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1
-    if history.case.switching == "stepwise":
-        # The steps of one sequence are no stages. A stage begins with the last of them.
-        spans_s = np.diff(history.edges_s[[*changes, len(history)]])
-        longest_s = max(
-            (each.operating_s for each in history.network.switches if not each.is_manual), default=0
-        )
-        changes = changes[spans_s > longest_s + 0.01]
+    # The steps of one sequence are no stages. A stage begins with the last of them.
+    times_s = [*history.times_s[changes], np.inf]
+    changes = changes[[not history.is_busy(*span) for span in pairwise(times_s)]]
     edges = [0, *changes, len(history)]
     has_prelude = len(changes) > 0 and history.times_s[changes[0]] < BRIEF_SHARE * history.end_s
     return [

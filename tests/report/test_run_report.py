@@ -7,11 +7,12 @@ import matplotlib
 import pytest
 
 import relight
-from controllers.interface.commands import CloseSwitch
+from controllers.interface.commands import CloseSwitch, OpenSwitch, SwitchLoad
 from relight.reporting.writing import figures, report
 from relight.results.folder import OutputFolder
 from scenarios.errors import InputError
 from scenarios.model.events import Fault
+from tests.support.order import COLD, town
 from tests.support.report import ODD, Html, page_in, stored, village
 from tests.support.world import Script, line, load, network, scenario
 
@@ -138,3 +139,20 @@ def test_bad_input_is_named(tmp_path, folder, formats, cause):
     with pytest.raises(InputError, match=cause):
         report(tmp_path / folder, figures=formats)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_report_tells_of_trips_surges_and_switched_loads(tmp_path):
+    script = {
+        0: [CloseSwitch("T")],
+        900: [OpenSwitch("S"), SwitchLoad("mill", False), CloseSwitch("B2")],
+    }
+    result = stored(tmp_path, town(cold_load=COLD, switching="stepwise"), script)
+    page = page_in(tmp_path)
+    assert ["4", "00:00:30", "Trip B2", "protection", "100", "1,000"] in [x[:6] for x in page.rows]
+    assert "Protection tripped 1 time. The control room switched off 1 load." in page.text
+    assert "cold load surge" in figure_texts(page)
+    surge_kwh = result.loads.pickup_kw @ result.loads.duration_s / 3600
+    assert result.summary.pickup_kwh == pytest.approx(surge_kwh)
+    # The three steps from 900 s take 45, 30 and 30 s, and make one stage.
+    stages = [row[:2] for row in page.rows if row and row[0].startswith("Stage")]
+    assert stages == [["Stage 1", "00:00:30"], ["Stage 2", "00:16:45"]]

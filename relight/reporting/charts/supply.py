@@ -46,8 +46,8 @@ def surge_band(
     """Draw cold load on top of what is served, and give its entry of the legend, if any."""
     if not surge_kw.any():
         return {}
-    band = axes.stairs(served_kw + surge_kw, edges_s, baseline=served_kw, fill=True, lw=0)
-    band.set(facecolor=f"{palette.VERMILION}22", edgecolor=palette.VERMILION, hatch="////")
+    colour = f"{palette.VERMILION}77"
+    band = axes.stairs(served_kw + surge_kw, edges_s, baseline=served_kw, fill=True, color=colour)
     return {"cold load surge": band}
 
 

@@ -73,8 +73,8 @@ class Diagnosis:
                 return f"that of load {load}"
         for operation in self._connectivity.awaited.get(bus, ()):
             # In a stepwise control room's queue, an operation waits for those before it.
-            is_begun = operation.started_s <= time_s or self._history.is_queued(operation, time_s)
-            if is_begun and self._gains(bus, operation):
+            is_queued = self._history.is_busy(time_s, operation.ended_s)
+            if (operation.started_s <= time_s or is_queued) and self._gains(bus, operation):
                 return operation.switch.name
         return ""
 

@@ -195,12 +195,15 @@ def _supply(result: RunResult, history: History) -> PageSection:
         "kWh were drawn by cold load, on top of the demand": summary.pickup_kwh,
         "customer minutes were lost": summary.customer_minutes_lost,
     }
+    lede = [f"{number(value)} {fact}." for fact, value in facts.items() if (value or 0) > 0.05]
+    if summary.trips:
+        lede.append(f"Protection tripped {counted(summary.trips, 'time')}.")
+    if switched := result.order["element"][result.order["action"] == "load_off"].nunique():
+        lede.append(f"The control room switched off {counted(switched, 'load')}.")
     return PageSection(
         "supply",
         "Supply and cost",
-        " ".join(
-            f"{number(value)} {fact}." for fact, value in facts.items() if (value or 0) > 0.05
-        ),
+        " ".join(lede),
         [supply.restoration(history), supply.voltage(history), supply.restoration_by_bus(history)],
         [cost_table(summary.cost_usd)],
     )
