@@ -50,5 +50,5 @@ def show_plan(result: PlanResult) -> None:
 
 def _orders(stage: Stage) -> str:
     forming = [terminal_name(*terminal) for terminal in sorted(stage.forming)]
-    switching = {"open": stage.opens, "close": stage.closes, "leave_off": sorted(stage.loads_off)}
-    return actions(**switching, form_the_grid_at=forming) or "no switching"
+    names = {"open": stage.opens, "close": stage.closes, "leave_off_load": sorted(stage.loads_off)}
+    return actions(**names, form_the_grid_at=forming) or "no switching"

@@ -34,10 +34,10 @@ def _cells(line: OrderLine) -> list[Cell | str]:
     last = line.rows[-1]
     is_operation = last.action in ("open", "close", "load_off", "load_on", "trip")
     return [
-        line.steps,
+        Cell(line.steps, "time"),
         Cell(line.clock, "time", float(line.rows[0].time_s)),
         Cell(line.text[0].upper() + line.text[1:], "strong" if is_operation else ""),
-        line.by,
+        Cell(line.by, "time"),
         *numbers(
             number(last.served_kw),
             number(line.interrupted_kw) if line.interrupted_kw else "",
