@@ -64,7 +64,9 @@ class Corrector:
         self._pricer = Pricer(self._grid, np.ones(len(self._grid.profiles)), Effort())
 
     def serves(self, case: Case, situation: Situation) -> bool:
-        return case is self._grid.case and situation.equipment == self._grid.situation.equipment
+        known = self._grid.situation
+        same_repairs = situation.repair_ends_s.keys() == known.repair_ends_s.keys()
+        return case is self._grid.case and situation.equipment == known.equipment and same_repairs
 
     def correct(
         self,
@@ -156,7 +158,7 @@ class Corrector:
         edges_s, levels = horizon.edges_s[[0, end]], horizon.levels[:1, :1]
         step = Horizon(edges_s, ("measured",), np.ones(1), 0.0, levels)
         docked = proposal.legs[(proposal.legs.departs == 0) & proposal.legs.docked]
-        reserve = proposal.energy_after[:, end - 1]
+        reserve = proposal.energy_after[:, end - 1] * ~grid.stores.is_ample
         stored_kwh = np.array([state.usable_kwh for state in grid.situation.stores])
         fullest_first = docked[np.argsort(-stored_kwh[docked.store], kind="stable")]
         while True:

@@ -6,6 +6,7 @@ these are dispatched and priced.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
+from solvers.crews.scheduling import scheduled_jobs
 from solvers.decomposition.pricing import Pricer
 from solvers.decomposition.search import (
     CONTROL_PROOF_WORK,
@@ -61,8 +63,17 @@ def plan_restoration(
     limit_s = settings.time_limit_s
     strict = limit_s is not None and (deadline_s is None or limit_s <= deadline_s)
     effort = Effort(limit_s if strict else deadline_s, strict=strict)
-    grid = PlanningGrid(case, situation or Situation.at_outset(case))
-    problem = Problem.to_the_end(grid, forecast, settings.stages, headroom)
+    situation = situation or Situation.at_outset(case)
+
+    def pose(case: Case, situation: Situation) -> Problem:
+        return Problem.to_the_end(
+            PlanningGrid(case, situation), forecast, settings.stages, headroom
+        )
+
+    problem = pose(case, replace(situation, jobs=scheduled_jobs(case, situation, pose, effort)))
+    grid = problem.grid
+    if grid.situation.jobs and settings.solver != "auto":
+        problem.set_stages(len(problem.job_starts))
     if grid.is_practical:
         proof_work = _practical_proof_work(grid, proof_work)
 
@@ -151,7 +162,7 @@ def plan_single_stage(case: Case, forecast: Forecast, situation: Situation) -> P
     plans = [plan_restoration(case, forecast, settings, situation, proof_work=CONTROL_PROOF_WORK)]
     grid, effort = PlanningGrid(case, situation), Effort()
     problem = Problem.to_the_end(grid, forecast, stages=2)
-    if len(problem.natural_starts) > 1:
+    if len(problem.natural_starts) > 1 and not plans[0].jobs:
         problem.first_stage_idle = True
         answer = search(problem, settings, effort, CONTROL_PROOF_WORK)
         plans.append(ordered_plan(problem, answer, settings, effort))

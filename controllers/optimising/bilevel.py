@@ -1,8 +1,11 @@
 """The paper's Scheme III, and the same with the future known."""
 
+from dataclasses import replace
+
 from controllers.interface.base import Clairvoyant, Controller
 from controllers.interface.commands import Command, Note, WakeAt
 from controllers.interface.observation import Observation
+from controllers.optimising.crews import is_on_time
 from controllers.optimising.levels import (
     DEFAULT_DISCOUNT,
     DEFAULT_READINESS,
@@ -17,6 +20,7 @@ from scenarios.model.case import Case, Future
 from scenarios.model.profiles import Forecast
 from solvers.backends.errors import SolverError
 from solvers.lower_level import PlanOutdatedError
+from solvers.network.situation import Situation
 from solvers.plan import Plan
 
 
@@ -59,7 +63,7 @@ class Bilevel(Controller):
 
     def reset(self, case: Case, seed: int) -> None:
         self._case, self.plan = case, None
-        self._equipment: tuple[object, ...] | None = None
+        self._situation: Situation | None = None
         self._tripped: frozenset[str] = frozenset()
         self._asked_s: float | None = None
         self._latencies_s: list[float] = []
@@ -77,8 +81,13 @@ class Bilevel(Controller):
         has_tripped = bool(self._tripped - tripped)
         if has_tripped or ("road" in observation.causes and self._counts_on_a_drive(observation)):
             self._needs_plan, self._may_plan = True, True
-        if situation.equipment != self._equipment:
-            self._equipment, self._needs_plan, self._may_plan = situation.equipment, True, True
+        is_late = bool(self.plan and not is_on_time(self._case, observation, self.plan))
+        self._needs_plan |= is_late
+        before, self._situation = self._situation, situation
+        if before is None or (
+            situation.equipment != before.equipment and not self._foresaw(before)
+        ):
+            self._needs_plan, self._may_plan = True, True
             if self._quick_start:
                 return self._adopt(observation, quick=True)
         if self._needs_plan and self._may_plan:
@@ -98,8 +107,24 @@ class Bilevel(Controller):
             return self._fall_back(observation, error)
         return [*self._orders(observation, self.plan), *corrections]
 
+    def _foresaw(self, before: Situation) -> bool:
+        """Whether nothing has changed but by repairs that the plan counts on."""
+        now, planned = self._situation or before, self.plan.jobs if self.plan else ()
+        repaired = {(x.kind, x.element) for x in set(before.faults) - set(now.faults)}
+        undone = replace(now, damage=before.damage, repaired_branches=before.repaired_branches)
+        back = before.damage.buses - now.damage.buses
+        return (
+            bool(planned)
+            and undone.equipment == before.equipment
+            and set(now.faults) <= set(before.faults)
+            and repaired <= {(job.kind, job.element) for job in planned}
+            and not any(source.bus in back for source in self._case.sources)
+        )
+
     def _counts_on_a_drive(self, observation: Observation) -> bool:
-        """Whether the plan's switching was chosen for a truck that has yet to arrive."""
+        """Whether the plan was chosen for a truck or a crew that has yet to arrive."""
+        if self.plan and any(x.crew and x.start_s > observation.time_s for x in self.plan.jobs):
+            return True
         routes = self.plan.routes.values() if self.plan else ()
         return any(stay.start_s > observation.time_s for stays in routes for stay in stays)
 

@@ -113,9 +113,10 @@ class LowerLevel(_Level):
 
         This is asked at each control interval in a case with block loads. None keeps the plan.
         """
-        stages = Timetable(case, observation, plan).stages
+        timetable = Timetable(case, observation, plan)
+        stages = timetable.stages
         grid, forecast = (
-            PlanningGrid(case, situation_of(case, observation)),
+            PlanningGrid(case, situation_of(case, observation, timetable.jobs)),
             self.forecast(case, observation),
         )
         headroom = usable_headroom(case, forecast, self._headroom)
@@ -128,7 +129,8 @@ class LowerLevel(_Level):
 
     def correct(self, case: Case, observation: Observation, plan: Plan) -> list[Command]:
         """Commands for all but the switches. Raising `PlanOutdatedError` asks for a new plan."""
-        situation = situation_of(case, observation)
+        timetable = Timetable(case, observation, plan)
+        situation = situation_of(case, observation, timetable.jobs)
         same_run = observation.time_s > self._last_s
         if not (same_run and self._corrector and self._corrector.serves(case, situation)):
             minutes = self._horizon_minutes or DEFAULT_HORIZON_INTERVALS * case.interval_s / 60
@@ -137,7 +139,7 @@ class LowerLevel(_Level):
         self._last_s = observation.time_s
         found = self._corrector.correct(
             situation,
-            Timetable(case, observation, plan).stages,
+            timetable.stages,
             self.forecast(case, observation),
             measured_levels(case, observation),
             _deadline_s(observation),

@@ -7,12 +7,15 @@ from controllers.interface.commands import (
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
 )
 from controllers.interface.observation import Observation
 from controllers.interface.orders import cap_orders
 from controllers.optimising.situation import open_switches
 from scenarios.model.case import Case
+from scenarios.model.devices import TerminalMode
 from scenarios.model.operating_point import OperatingPoint
+from scenarios.model.units import Unit
 from solvers.network.virtual_switches import switches_and_loads
 from solvers.plan import Plan
 
@@ -49,22 +52,34 @@ def setpoints(
 
 
 def _terminals(case: Case, observation: Observation, point: OperatingPoint) -> Iterator[Command]:
+    units = {unit.name: unit for unit in case.units}
     for slot, (sop, bus) in enumerate(case.terminals):
         if sop in observation.broken_sops or bus in observation.damage.buses:
             continue
         mode = point.terminal_modes[slot]
         p_kw, q_kvar = float(point.terminal_kw[slot]), float(point.terminal_kvar[slot])
-        if mode == "forming":
-            vm_pu = float(point.vm_pu[case.network.bus_index[bus]])
+        vm_pu = float(point.vm_pu[case.network.bus_index[bus]])
+        if sop in units:
+            yield _unit(units[sop], mode, p_kw, q_kvar, vm_pu)
+        elif mode == "forming":
             yield SetTerminal(sop, bus, mode, voltage_pu=vm_pu)
         else:
             yield SetTerminal(sop, bus, mode, p_kw if mode == "pq" else 0.0, q_kvar)
 
 
+def _unit(unit: Unit, mode: TerminalMode, p_kw: float, q_kvar: float, vm_pu: float) -> SetUnit:
+    """An engine that needs time to start is kept idling, since plans count on it from now."""
+    if mode == "forming":
+        return SetUnit(unit.name, mode, voltage_pu=vm_pu)
+    if mode == "off":
+        return SetUnit(unit.name, "pq" if unit.start_s else "off")
+    return SetUnit(unit.name, "pq", p_kw if unit.can_charge else max(p_kw, 0.0), q_kvar)
+
+
 def _stores(
     case: Case, observation: Observation, point: OperatingPoint, destinations: dict[str, str]
 ) -> Iterator[Command]:
-    for store, p_kw in zip(case.stores, point.truck_kw, strict=True):
+    for store, p_kw in zip(case.trucks, point.truck_kw, strict=False):
         reading, wanted = observation.trucks[store.name], destinations.get(store.name)
         if not reading.broken:
             yield SetTruckPower(store.name, float(p_kw))

@@ -1,33 +1,45 @@
 """Read an observation the way the optimiser needs it."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from controllers.interface.observation import Observation, SwitchReading, TruckReading
 from scenarios.model.case import Case
 from scenarios.model.devices import Store
 from scenarios.model.profiles import Forecast
 from scenarios.uncertainty import condition
-from solvers.network.situation import Situation, StoreState
+from solvers.network.situation import CrewState, Situation, StoreState
 from solvers.network.travel import DriveTimes
 from solvers.network.virtual_switches import load_switch
+from solvers.plan import Job
 
 
-def situation_of(case: Case, observation: Observation) -> Situation:
+def situation_of(case: Case, observation: Observation, jobs: tuple[Job, ...] = ()) -> Situation:
     switches = switch_readings(observation)
-    stores = [(store, observation.trucks[store.name]) for store in case.stores]
+    stores = [(store, observation.trucks[store.name]) for store in case.trucks]
+    units = ((unit, observation.units[unit.name]) for unit in case.units)
+    crews = ((crew, observation.crews[crew.name]) for crew in case.crews)
+    forming = [name for name, each in observation.terminals.items() if each.mode == "forming"]
+    forming += [(x.name, x.bus) for x in case.units if observation.units[x.name].mode == "forming"]
     return Situation(
         time_s=observation.time_s,
         damage=observation.damage,
         open_switches=open_switches(observation),
-        stores=tuple(_store_state(store, now) for store, now in stores if not now.broken),
+        stores=(
+            *(_store_state(store, now) for store, now in stores if not now.broken),
+            *(StoreState.of_unit(unit, now.energy_kwh, now.ready_in_s) for unit, now in units),
+        ),
         drive_times=DriveTimes(case.roads, observation.road_factors),
         due_s={name: each.due_s for name, each in switches.items() if each.due_s is not None},
         stuck_switches=frozenset(name for name, each in switches.items() if each.stuck),
         broken_sops=observation.broken_sops,
         blocked_docks=tuple(each.docked_at for _, each in stores if each.broken and each.docked_at),
         repaired_branches=observation.repaired_branches,
-        forming=frozenset(x for x, each in observation.terminals.items() if each.mode == "forming"),
+        forming=frozenset(forming),
         interruptions=observation.interruptions,
+        faults=tuple(replace(each.fault, repair_s=each.left_s) for each in observation.faults),
+        crews=tuple(CrewState(crew, now.travel_s, now.job, now.left_s) for crew, now in crews),
+        jobs=jobs,
     )
 
 

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 from controllers.interface.commands import CloseSwitch, Command, OpenSwitch, SwitchLoad
 from controllers.interface.observation import Observation
+from controllers.optimising.crews import crew_orders, jobs_ahead, next_jobs
 from controllers.optimising.setpoints import planned_point
 from controllers.optimising.situation import open_switches, switch_readings
 from scenarios.model.case import Case
 from scenarios.model.damage import isolating_switches
-from solvers.network.grid import step_s
+from solvers.network.blocks import step_s
 from solvers.network.virtual_switches import (
     load_behind,
     load_switch,
@@ -42,9 +43,11 @@ class Timetable:
         of_loads = (switch_of(load) for load in case.network.loads if load.shedding == "whole")
         self._switches = {each.name: each for each in (*case.network.switches, *of_loads)}
         self._soonest_s = observation.time_s + latency_s
-        self._immovable = (
-            isolating_switches(case.network, observation.damage) & self._opened
-        ).union(left_alone, (name for name, reading in self._readings.items() if reading.stuck))
+        self.jobs = jobs_ahead(case, observation, plan)
+        # A plan that counts on repairs closes their switches afterwards.
+        isolating = () if plan.jobs else isolating_switches(case.network, observation.damage)
+        stuck = (name for name, reading in self._readings.items() if reading.stuck)
+        self._immovable = self._opened.intersection(isolating).union(left_alone, stuck)
         self._next_change_s: dict[str, float] = {}
         self._stages = list(self._in_steps() if case.switching == "stepwise" else self._together())
 
@@ -65,17 +68,33 @@ class Timetable:
     def orders(self, *, call_off: bool = True) -> list[Command]:
         """Order each switch's next change, and `call_off` operations that are not wanted."""
         orders: list[Command] = []
+        at_hand = {job.element for job in next_jobs(self.jobs).values() if job.kind == "switch"}
         for name, reading in self._readings.items():
             at_s = self._next_change_s.get(name)
+            if self._needs_crew(name) and name not in at_hand:
+                at_s = None  # or the world would send whichever crew is idle
             if at_s != reading.due_s and (call_off or at_s is not None):
                 closes = reading.closed == (at_s is None)
                 if (load := load_behind(name)) is not None:
                     orders.append(SwitchLoad(load, closes, at_s))
                 else:
                     orders.append(CloseSwitch(name, at_s) if closes else OpenSwitch(name, at_s))
-        return orders
+        return [*orders, *crew_orders(self._observation, self.jobs)] if call_off else orders
+
+    def _needs_crew(self, name: str) -> bool:
+        return bool(self._case.crews) and self._switches[name].is_manual
+
+    def _start_s(self, stage: Stage) -> float:
+        """A stage's start, put off for as long as a job that it counts on is behind."""
+        planned = [x for x in self._plan.jobs if x.end_s <= stage.start_s + TIME_TOLERANCE_S]
+        needed = {(job.kind, job.element, job.start_s) for job in planned}
+        ends_s = (x.end_s for x in self.jobs if (x.kind, x.element, x.start_s) in needed)
+        return max([stage.start_s, *ends_s])
 
     def _ready_s(self, name: str) -> float:
+        if self._needs_crew(name):
+            ends_s = (x.end_s for x in self.jobs if (x.kind, x.element) == ("switch", name))
+            return min(ends_s, default=self._soonest_s)
         anew_s = self._soonest_s + self._switches[name].operating_s
         return min(anew_s, self._readings[name].due_s or math.inf)
 
@@ -83,7 +102,7 @@ class Timetable:
         """All switches of a stage act at once, so that no step between is a loop or a blackout."""
         start_s = now_s = self._observation.time_s
         stages, opened, ready_s = self._plan.stages, self._opened, dict[str, float]()
-        begun = [index for index, stage in enumerate(stages) if stage.start_s <= now_s]
+        begun = [index for index, stage in enumerate(stages) if self._start_s(stage) <= now_s]
         for index, stage in enumerate(stages):
             wanted = with_load_switches(stage.open_switches, stage.loads_off)
             wanted = (wanted - self._immovable) | (opened & self._immovable)
@@ -92,7 +111,7 @@ class Timetable:
                 continue
             changed = wanted ^ opened
             waits_s = (ready_s.get(name) or self._ready_s(name) for name in changed)
-            start_s = max(start_s, stage.start_s, *waits_s)
+            start_s = max(start_s, self._start_s(stage), *waits_s)
             for name in changed:
                 self._next_change_s.setdefault(name, start_s)
                 ready_s[name] = start_s + self._switches[name].operating_s
@@ -112,13 +131,14 @@ class Timetable:
         """Each operation ends in its turn, so a delay holds up all that follow."""
         last_s, ends_s = -math.inf, dict[int, float]()
         for name, step in self._pending_steps():
-            switch = self._switches[name]
-            last_s = round(max(step.time_s, last_s + step_s(switch), self._ready_s(name)), 3)
+            switch, stage = self._switches[name], self._plan.stages[step.stage]
+            wished_s = step.time_s + self._start_s(stage) - stage.start_s
+            last_s = round(max(wished_s, last_s + step_s(switch), self._ready_s(name)), 3)
             self._next_change_s.setdefault(name, last_s)
             ends_s[step.stage] = last_s
         start_s = self._observation.time_s
         for index, stage in enumerate(self._plan.stages):
-            start_s = max(start_s, stage.start_s, ends_s.get(index, start_s))
+            start_s = max(start_s, self._start_s(stage), ends_s.get(index, start_s))
             yield replace(stage, start_s=start_s)
 
     def _pending_steps(self) -> Iterator[tuple[str, Step]]:

@@ -67,7 +67,7 @@ class Store:
     @property
     def min_kwh(self) -> float:
         """The energy at which it counts as empty."""
-        return self.soc_min * self.capacity_kwh
+        return self.soc_min and self.soc_min * self.capacity_kwh  # the capacity may be infinite
 
     @property
     def max_kwh(self) -> float:

@@ -37,7 +37,9 @@ class BranchAndBound:
         self._closed_usd = self._given_up_usd = math.inf
         self._splitter = DecisionSplitter(self._problem, self._pricer)
         self.nodes = 0
-        earliest, latest = tuple(range(self._problem.stages)), self._problem.latest_starts
+        earliest, latest = self._problem.earliest_starts, self._problem.latest_starts
+        self._can_split = earliest == latest or not self._problem.grid.situation.jobs
+        """Jobs fix switches for a time, so that a later stage's family holds no earlier one's."""
         self._push(0.0, Node(earliest, latest, tuple(map(self._problem.options, latest))))
 
     @property
@@ -75,7 +77,7 @@ class BranchAndBound:
             return
         own_usd, proposal = self._bound(node)
         bound_usd = max(bound_usd, own_usd)
-        if proposal is None or bound_usd >= self._cutoff_usd:
+        if proposal is None or bound_usd >= self._cutoff_usd or not self._can_split:
             self._close(bound_usd)
             return
         node = replace(node, proposal=proposal)
@@ -114,7 +116,7 @@ class BranchAndBound:
     def _bound(self, node: Node) -> tuple[float, Proposal | None]:
         """Bound a node, adding cuts only while they bring the cutoff markedly nearer."""
         master = Master(self._problem, self._pricer, self._by_interval(node))
-        switching_usd = self._problem.switching_usd(node.families)
+        switching_usd = self._problem.switching_usd(node.families) * self._can_split
         proposal, bound_usd = node.proposal, -math.inf
         with_waiting_usd = self._problem.transitions.with_least_waiting_usd
         for _ in range(_ROUNDS):
@@ -135,6 +137,9 @@ class BranchAndBound:
 
         Decisions are split only after times, so that is the last such stage.
         """
+        if not self._can_split:
+            options = map(self._problem.options, range(len(self._problem.horizon)))
+            return [narrow(self._problem.grid, each) or each for each in options]
         families = []
         for interval in range(len(self._problem.horizon)):
             stage = int(np.searchsorted(node.earliest, interval, side="right")) - 1

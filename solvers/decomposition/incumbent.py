@@ -56,8 +56,8 @@ class Incumbent:
     def borrow_from(self, other: Schedule, *, search: bool) -> None:
         """Take over another schedule's stages where they look better, after a search if asked."""
         before_usd, grid = self.cost_usd, self.problem.grid
-        if self.best is not None and grid.case.has_block_loads:
-            return  # rounding reaches every block, which seldom holds
+        if self.best is not None and self.problem.is_staged:
+            return
         if self.best is not None and not grid.is_practical:
             own = Schedule(other.starts, self.best[0].decisions)
             exchange = Exchange(self.problem, self.pricer, own.starts, self.best[1].proposal.supply)
@@ -73,7 +73,7 @@ class Incumbent:
     def improve(self) -> None:
         """Alternate between the stages' configurations and what is tied to the trucks and times."""
         problem, grid = self.problem, self.problem.grid
-        while self.best is not None and not (self.pricer.effort.spent or grid.case.has_block_loads):
+        while self.best is not None and not (self.pricer.effort.spent or problem.is_staged):
             before_usd, (schedule, routing) = self.cost_usd, self.best
             if not grid.is_practical:
                 exchange = Exchange(problem, self.pricer, schedule.starts, routing.proposal.supply)
@@ -103,7 +103,7 @@ class Incumbent:
         if routing is None or routing.cost_usd + switching_usd >= self.cost_usd:
             return True
         cost_usd = routing.cost_usd
-        if self.problem.grid.case.has_block_loads and not routing.is_balanced:
+        if self.problem.grid.is_practical and not routing.is_balanced:
             cost_usd = self._dispatched_usd(schedule, routing.proposal.legs)
         if cost_usd + switching_usd < self.cost_usd:
             self.cost_usd = max(cost_usd, 0.0) + switching_usd  # rounding may pass 0
@@ -111,7 +111,7 @@ class Incumbent:
         return math.isfinite(cost_usd)
 
     def _dispatched_usd(self, schedule: Schedule, route: Legs) -> float:
-        """The exact cost, since block loads do not yield to what a DC link lacks."""
+        """The exact cost, for which the penalty on what a DC link lacks is no fair measure."""
         problem = self.problem
         self.pricer.effort.work += dispatch_work(problem.grid, problem.horizon) / 4
         dispatcher = Dispatcher(

@@ -48,7 +48,7 @@ def _together_and_in_turns(master: Master, best: Routing, legs: Legs) -> Routing
 
     Choosing together finds handovers. Turns are quicker, and price each truck more exactly.
     """
-    trucks, bound_usd = len(master.problem.grid.situation.stores), -math.inf
+    trucks, bound_usd = master.problem.grid.stores.truck_count, -math.inf
     # A cost below 0 is the worth of stored energy, which is too little to seek handovers for.
     if trucks == 1 or (len(legs) <= _MOST_JOINT_LEGS and best.cost_usd > 0):
         best, bound_usd = _improved(master, best, legs)

@@ -89,9 +89,14 @@ class RollingMaster(Master):
             program.equal(use.powers.power[now], uses[0].powers.power[now])
         grid, edges_h = self.problem.grid, self.problem.horizon.edges_s / 3600
         kept_h = np.minimum(edges_h[legs.arrives], edges_h[-2]) - edges_h[legs.departs]
+        kept_h *= grid.stores.can_charge[legs.store]
         kept_kwh_h = Affine.join([grid.base_kva * (kept_h * x.energy_after).sum() for x in uses])
         capacity_kwh = np.array([state.store.capacity_kwh for state in grid.situation.stores])
-        new_trips = (legs.driving_h > 0) & ~legs.under_way(grid)
+        capacity_kwh = np.where(
+            grid.stores.can_charge, capacity_kwh, grid.stores.initial * grid.base_kva
+        )
+        is_truck = legs.store < grid.stores.truck_count
+        new_trips = (legs.driving_h > 0) & ~legs.under_way(grid) & is_truck
         trips_kwh_h = (_TRIP_HOURS * capacity_kwh[legs.store] * new_trips * taken).sum()
         own_usd = super()._stores_usd(program, legs, taken, uses)
         return own_usd + self._readiness_usd_per_kwh_h * (trips_kwh_h - kept_kwh_h)

@@ -31,7 +31,7 @@ class Routing:
 
 def find_route(master: Master, tolerance: float = ROUTE_TOLERANCE) -> Routing | None:
     """Find a good route quickly. The trucks take turns to choose, with the others' routes held."""
-    trucks = max(len(master.problem.grid.situation.stores), 1)
+    trucks = max(master.problem.grid.stores.truck_count, 1)
     route, best = _least_driving(master) if trucks > 1 else master.problem.legs, None
     try:
         for _ in range(math.ceil(_TURNS / trucks)):

@@ -80,7 +80,7 @@ class PointBuilder:
             duration_s=float(edges_s[self._interval + 1] - edges_s[self._interval]),
             outlook=self._horizon.outlooks[self._outlook],
             open_switches=open_switches,
-            damage=grid.damage(closed),
+            damage=grid.damage(closed, float(edges_s[self._interval])),
             demand_kw=base * grid.loads.p * self.levels[grid.loads.profile],
             served_kw=base * grid.loads.p * self._served,
             served_kvar=base * grid.loads.q * self._served,
@@ -139,6 +139,9 @@ class PointBuilder:
         forest = spread(grid, family)
         modes: list[TerminalMode] = ["off"] * len(grid.case.terminals)
         for slot, decision in zip(self._terminal_slot, grid.forming, strict=True):
+            link = grid.decisions.start[decision] - grid.block_count
+            if grid.needs_store[link] and not family.lower[grid.holding[link]]:
+                continue
             if family.lower[decision]:
                 modes[slot] = "forming"
             elif decision in forest.link_feed:

@@ -44,6 +44,7 @@ def priced_plan(
         solver=settings.solver,
         repair_cost_usd=float(dispatch.tightening_usd),
         repaired_points=dispatch.tightened_points,
+        jobs=grid.situation.jobs,
         notes=answer.notes + ((inexact,) if dispatch.inexact_points else ()),
     )
 
@@ -61,7 +62,8 @@ def _stages(problem: Problem, schedule: Schedule) -> tuple[Stage, ...]:
             grid.terminals.names[t] for t in np.flatnonzero(decisions[grid.forming])
         )
         opens, closes = tuple(sorted(opened - before)), tuple(sorted(before - opened))
-        held = frozenset(grid.links[link].name for link in np.flatnonzero(decisions[grid.holding]))
+        holds = decisions[grid.holding] & ~grid.needs_store
+        held = frozenset(grid.links[link].name for link in np.flatnonzero(holds))
         span_s = edges_s[start], edges_s[start + len(run)]
         stages.append(Stage(*span_s, opened, forming, opens, closes, held, loads_off))
         before, start = opened, start + len(run)
@@ -71,7 +73,7 @@ def _stages(problem: Problem, schedule: Schedule) -> tuple[Stage, ...]:
 def _routes(problem: Problem, route: Legs) -> dict[str, tuple[Stay, ...]]:
     grid, edges_s = problem.grid, problem.horizon.edges_s.tolist()
     routes = {}
-    for truck, state in enumerate(grid.situation.stores):
+    for truck, state in enumerate(grid.situation.stores[: grid.stores.truck_count]):
         own, stays = route[route.store == truck], []
         for link, legs in groupby(
             range(len(own)), key=lambda leg: own.target[leg] if own.docked[leg] else None

@@ -15,7 +15,7 @@ from solvers.formulation.power_flow import (
     branch_draws,
     shunt_draws,
 )
-from solvers.formulation.sops import add_link_balance, terminal_loss
+from solvers.formulation.sops import add_link_balance, add_needs_store, terminal_loss
 from solvers.formulation.sources import SourcePowers, add_forming_voltage, add_source_powers
 from solvers.formulation.topology import Topology
 from solvers.modelling.affine import Affine
@@ -63,6 +63,8 @@ def add_snapshot(
     for each in sources:
         add_forming_voltage(program, grid, topology, each, v)
     add_link_balance(program, grid, subnet, terminals, supply)
+    if grid.needs_store.any():
+        add_needs_store(program, grid, topology, terminals)
 
     cost = unserved_usd_per_h(grid, loads) + loss_usd_per_h(grid, branches, terminals)
     return Snapshot(subnet, v, flows, loads, generators, terminals, sources, cost)

@@ -20,8 +20,8 @@ def add_stage_starts(program: Program, problem: Problem) -> list[Affine]:
     intervals, stages = np.arange(len(problem.horizon)), problem.stages
     begun = [Affine.of(np.ones(len(intervals)))]
     for stage in range(1, stages):
-        latest = len(intervals) - (stages - stage)
-        begun.append(program.shares(intervals >= latest, intervals >= stage, integer=True))
+        earliest, latest = problem.earliest_starts[stage], problem.latest_starts[stage]
+        begun.append(program.shares(intervals >= latest, intervals >= earliest, integer=True))
         program.at_most(begun[-1][:-1], begun[-1][1:])
         program.at_most(begun[-1][1:], begun[-2][:-1])
     return begun
@@ -34,8 +34,8 @@ def add_topology_in_force(
 
     This takes the place of the M (1 - K) terms in (10h) to (13).
     """
-    if interval == 0 or len(stages) == 1:
-        return stages[0]
+    if interval == 0 or problem.earliest_starts == problem.latest_starts:
+        return stages[int(np.searchsorted(problem.latest_starts, interval, side="right")) - 1]
     if interval == len(problem.horizon) - 1:
         return stages[-1]
     belongs = [first[interval] - second[interval] for first, second in pairwise(begun)]
@@ -77,6 +77,14 @@ def add_switching(
         both = changes[first] + changes[second] - 1
         program.at_most(problem.operating_s * both, starts_s[second] - starts_s[first])
     return changes
+
+
+def add_reconnection(program: Program, problem: Problem, stage: Topology, start: int) -> None:
+    """A repaired branch without a switch stays open only between two blocks that have supply."""
+    grid, by_itself = problem.grid, np.array(problem.grid.self_closing, dtype=np.intp)
+    repaired = by_itself[grid.available_s[by_itself] <= problem.horizon.edges_s[start]]
+    for ends in (grid.switches.start, grid.switches.end):
+        program.at_most(1, stage.decisions[grid.closed[repaired]] + stage.live[ends[repaired]])
 
 
 def switching_usd(grid: PlanningGrid, closed_before: Bools, closed: Affine) -> Affine:

@@ -5,6 +5,8 @@ A step is a span of time of one store. Power is in per unit, and energy in per-u
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from scenarios.arrays import Bools, Floats, Ints
 from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
@@ -19,6 +21,7 @@ class StorePowers:
     discharge: Affine
     charge: Affine
     loss: Affine
+    fuel_usd_per_h: Affine
 
     @property
     def power(self) -> Affine:
@@ -33,9 +36,16 @@ class StorePowers:
 
 def add_store_powers(program: Program, stores: Stores, store: Ints, taken: Affine) -> StorePowers:
     """(2b), (3), (4a): discharge + charge <= Pmax in a step that is taken, with A of it lost."""
-    discharge, charge = (program.variables(len(store), lower=0) for _ in range(2))
+    discharge, charges = program.variables(len(store), lower=0), stores.can_charge[store]
+    charge = Affine.of(np.zeros(len(store))).replaced(
+        charges, program.variables(int(charges.sum()), lower=0)
+    )
     program.at_most(discharge + charge, stores.rating[store] * taken)
-    return StorePowers(discharge, charge, stores.loss[store] * (discharge + charge))
+    loss, fuel_usd_per_h = (
+        stores.loss[store] * (discharge + charge),
+        stores.fuel_usd_per_h[store] * discharge,
+    )
+    return StorePowers(discharge, charge, loss, fuel_usd_per_h)
 
 
 def add_stored_energy(
@@ -55,5 +65,5 @@ def add_stored_energy(
 
 
 def store_usd(grid: PlanningGrid, powers: StorePowers, hours: Floats) -> Affine:
-    """(9d): the cost of the stores' losses over steps of these lengths."""
-    return grid.loss_usd_per_h * (hours * powers.loss).sum()
+    """(9d): the cost of the stores' losses and fuel over steps of these lengths."""
+    return (hours * (grid.loss_usd_per_h * powers.loss + powers.fuel_usd_per_h)).sum()

@@ -69,7 +69,7 @@ def add_store_use(
 
 def driving_kwh(grid: PlanningGrid, legs: Legs) -> Floats:
     driving_kw = np.array([each.store.driving_kw for each in grid.situation.stores], dtype=float)
-    return np.asarray(driving_kw[legs.store] * legs.driving_h)
+    return np.asarray((driving_kw * grid.stores.can_charge)[legs.store] * legs.driving_h)
 
 
 def _driving_from_store_kwh(grid: PlanningGrid, legs: Legs) -> Floats:

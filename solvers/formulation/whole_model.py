@@ -14,7 +14,12 @@ from solvers.formulation.operations import (
 )
 from solvers.formulation.robust import add_worst_expectation
 from solvers.formulation.snapshot import add_snapshot, dark_usd_per_h
-from solvers.formulation.stages import add_stage_starts, add_switching, add_topology_in_force
+from solvers.formulation.stages import (
+    add_reconnection,
+    add_stage_starts,
+    add_switching,
+    add_topology_in_force,
+)
 from solvers.formulation.topology import Topology, add_no_loops, add_topology
 from solvers.formulation.trucks import add_routes, add_store_use
 from solvers.modelling.affine import Affine
@@ -46,8 +51,10 @@ def write_whole_model(problem: Problem) -> WholeModel:
     grid, horizon, program = problem.grid, problem.horizon, Program()
     intervals, widest = range(len(horizon)), map(problem.options, problem.latest_starts)
     stages = [add_topology(program, grid, family, integer=True) for family in widest]
-    for stage in stages:
+    for stage, start in zip(stages, problem.earliest_starts, strict=True):
         add_no_loops(program, grid, stage)
+        if grid.situation.jobs:
+            add_reconnection(program, problem, stage, start)
     begun = add_stage_starts(program, problem)
     changes = add_switching(program, problem, stages, begun)
     switching_usd = Affine.join([grid.switches.operation_usd * each for each in changes]).sum()

@@ -115,7 +115,8 @@ def grow(grid: PlanningGrid, family: Family, preference: Floats, closed_before: 
     decisions[grid.closed] |= family.lower[grid.closed] | (
         dark & closed_before & family.upper[grid.closed]
     )
-    return with_needed_stores(grid, decisions, forest.link_feed == grid.holding)
+    connected = grid.needs_store & family.upper[grid.holding]
+    return with_needed_stores(grid, decisions, (forest.link_feed == grid.holding) | connected)
 
 
 def with_needed_stores(grid: PlanningGrid, decisions: Bools, allowed: Bools) -> Bools:
@@ -123,7 +124,10 @@ def with_needed_stores(grid: PlanningGrid, decisions: Bools, allowed: Bools) -> 
     forms = np.zeros(len(grid.links), dtype=bool)
     forms[grid.terminals.link[decisions[grid.forming]]] = True
     lower, upper = decisions.copy(), decisions.copy()
-    lower[grid.holding], upper[grid.holding] = False, allowed & forms
+    lower[grid.holding], upper[grid.holding] = (
+        allowed & grid.needs_store,
+        allowed & (forms | grid.needs_store),
+    )
     forest = spread(grid, Family(lower, upper), -np.ones(len(grid.decisions)))
     lower[grid.holding] = forest.link_feed == grid.holding
     lower[grid.forming] &= forest.link_feed[grid.terminals.link] != DARK
@@ -162,7 +166,7 @@ def narrow(grid: PlanningGrid, family: Family) -> Family | None:
         return None
     upper = family.lower | (family.upper & ~closes_loop & ~unsupplied & ~feeds_fault)
     may_form = np.isin(np.arange(len(grid.links)), terminals.link[upper[grid.forming]])
-    upper[grid.holding] &= may_form | family.lower[grid.holding]
+    upper[grid.holding] &= may_form | grid.needs_store | family.lower[grid.holding]
     return Family(family.lower, upper)
 
 

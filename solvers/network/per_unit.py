@@ -12,6 +12,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.case import Case
+from scenarios.model.devices import Truck
 from scenarios.model.network import Generator, Load, Network
 from solvers.network.situation import StoreState
 
@@ -62,6 +63,13 @@ class Stores:
     loss: Floats
     initial: Floats
     capacity: Floats
+    can_charge: Bools
+    fuel_usd_per_h: Floats
+    """The price of 1 pu."""
+    is_ample: Bools
+    """Whether each has the fuel to run at its rating to the end."""
+    truck_count: int
+    """The trucks come first."""
 
 
 def base_kva(case: Case) -> float:
@@ -123,14 +131,23 @@ def generators(network: Network, base: float) -> Injectors:
     return _injectors(network, items, powers, [False] * len(items))
 
 
-def stores(states: Sequence[StoreState], base: float) -> Stores:
+def stores(case: Case, states: Sequence[StoreState], base: float) -> Stores:
     items = [state.store for state in states]
-    initial_kwh = np.array([state.usable_kwh for state in states])
+    rating_kw = np.array([each.power_kw for each in items], float)
+    can_charge = np.array([each.can_charge for each in items], bool)
+    # Fuel may have no limit, and more than can be burnt would only upset the solvers.
+    ample_kwh = np.where(can_charge, np.inf, 1.01 * rating_kw * case.duration_s / 3600)
+    initial_kwh = np.minimum([state.usable_kwh for state in states], ample_kwh)
+    room_kwh = np.array([each.max_kwh - each.min_kwh if each.can_charge else 0 for each in items])
     return Stores(
-        rating=np.array([each.power_kw for each in items], float) / base,
+        rating=rating_kw / base,
         loss=np.array([each.loss for each in items], float),
         initial=initial_kwh / base,
-        capacity=np.maximum([each.max_kwh - each.min_kwh for each in items], initial_kwh) / base,
+        capacity=np.maximum(room_kwh, initial_kwh) / base,
+        can_charge=can_charge,
+        fuel_usd_per_h=np.array([each.fuel_per_kwh or 0.0 for each in items], float) * base,
+        is_ample=initial_kwh >= ample_kwh,
+        truck_count=sum(isinstance(each, Truck) for each in items),
     )
 
 

@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from scenarios.model.case import Case
 from scenarios.model.cold_load import Interruption
+from scenarios.model.crews import Crew, JobKey
 from scenarios.model.damage import Damage
 from scenarios.model.devices import Store
+from scenarios.model.events import Fault
 from solvers.network.travel import DriveTimes
+from solvers.plan import Job
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class StoreState:
     standing_at: str | None = None
     """The junction at which it will stay until it is sent on. None while it drives."""
 
+    @staticmethod
+    def of_unit(unit: Store, energy_kwh: float, ready_in_s: float) -> "StoreState":
+        """An engine that has yet to start is as good as on its way to its own link."""
+        docked_at, destination = (None, unit.name) if ready_in_s > 0 else (unit.name, None)
+        return StoreState(unit, energy_kwh, docked_at, {unit.name: ready_in_s}, destination)
+
     @property
     def usable_kwh(self) -> float:
         return max(self.energy_kwh - self.store.min_kwh, 0.0)
@@ -31,6 +41,18 @@ class StoreState:
     @property
     def within_reach(self) -> frozenset[str]:
         return frozenset(sop for sop, time_s in self.travel_s.items() if math.isfinite(time_s))
+
+
+@dataclass(frozen=True)
+class CrewState:
+    """Where a crew is, and what it is at."""
+
+    crew: Crew
+    travel_s: dict[str, float]
+    """From where it is now to each junction at which there may be a job."""
+    job: JobKey | None = None
+    left_s: float | None = None
+    """The time on site that this job still takes."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +78,15 @@ class Situation:
     """The terminals that form an island now."""
     interruptions: dict[str, Interruption] = field(default_factory=dict)
     """The present or latest interruption of each load that has had one."""
+    faults: tuple[Fault, ...] = ()
+    """The faults that stand, each with the work that is left as its `repair_s`."""
+    crews: tuple[CrewState, ...] = ()
+    jobs: tuple[Job, ...] = ()
+    """The repairs and the crews' operations that are to come, once they have been scheduled."""
+
+    @cached_property
+    def repair_ends_s(self) -> dict[JobKey, float]:
+        return {(job.kind, job.element): job.end_s for job in self.jobs if job.kind != "switch"}
 
     @property
     def equipment(self) -> tuple[object, ...]:
@@ -67,19 +98,28 @@ class Situation:
     def at_outset(case: Case) -> "Situation":
         drive_times = DriveTimes(case.roads)
         nodes = {link.name: link.road_node for link in case.dc_links}
-        starts = [nodes.get(store.start_at, store.start_at) for store in case.stores]
-        stores = tuple(
+        starts = [nodes.get(truck.start_at, truck.start_at) for truck in case.trucks]
+        trucks = (
             StoreState(
-                store,
-                store.initial_kwh,
-                store.start_at if store.start_at in nodes else None,
+                truck,
+                truck.initial_kwh,
+                truck.start_at if truck.start_at in nodes else None,
                 drive_times.to_links_s(case.dc_links, node, 0.0),
                 standing_at=node,
             )
-            for store, node in zip(case.stores, starts, strict=True)
+            for truck, node in zip(case.trucks, starts, strict=True)
+        )
+        units = (
+            StoreState.of_unit(x, x.initial_kwh, x.start_s) for x in case.stores[len(case.trucks) :]
         )
         cut_off = (load.name for load in case.network.loads if load.bus in case.outage_area)
-        interruptions = dict.fromkeys(cut_off, Interruption(0.0))
         return Situation(
-            0.0, case.damage, case.open_at_outset, stores, drive_times, interruptions=interruptions
+            0.0,
+            case.damage,
+            case.open_at_outset,
+            (*trucks, *units),
+            drive_times,
+            interruptions=dict.fromkeys(cut_off, Interruption(0.0)),
+            faults=case.faults,
+            crews=tuple(CrewState(x, drive_times.from_s(x.start_at, 0.0)) for x in case.crews),
         )

@@ -31,7 +31,7 @@ class Subnetwork:
             buses=may_live & ~grid.buses.is_substation,
             branches=may_close & may_live[grid.branches.start] & may_live[grid.branches.end],
             links=np.ones(len(grid.links), dtype=bool),
-            terminals=may_live[grid.terminals.bus],
+            terminals=may_live[grid.terminals.bus] & _connected(grid, family.upper),
         )
 
     def __or__(self, other: "Subnetwork") -> "Subnetwork":
@@ -59,6 +59,11 @@ class Part:
     terminals: tuple[int, ...] = ()
     is_formed: bool = False
     """Whether any of its trees has a source other than a substation."""
+    tree_count: int = 1
+
+    @property
+    def is_one_feeder(self) -> bool:
+        return self.tree_count == 1 and not self.is_formed
 
     @property
     def is_plain_feeder(self) -> bool:
@@ -115,7 +120,7 @@ class BlockForest:
         is_head = (trees.is_root | is_busbar[trees.parent]) & ~is_busbar
         heads = np.flatnonzero(is_head).tolist()
         tree_of = np.where(is_busbar, -1, is_head.cumsum() - 1)
-        working = np.flatnonzero(self.live[grid.terminals.block])
+        working = np.flatnonzero(self.live[grid.terminals.block] & _connected(grid, self.decisions))
         link_of = grid.terminals.link[working].tolist()
         hosts = tree_of[trees.place[grid.terminals.block[working]]].tolist()
         joins = [(x, len(heads) + link) for x, link in zip(hosts, link_of, strict=True) if x >= 0]
@@ -139,7 +144,13 @@ class BlockForest:
         switches = np.concatenate([trees.edge[span] for span in spans])
         sources = [self.source.get(int(trees.node[head])) for head in heads]
         key = blocks.tobytes() + switches.tobytes() + repr((links, terminals, sources)).encode()
-        return Part(key, blocks, switches, links, terminals, any(x is not None for x in sources))
+        is_formed = any(source is not None for source in sources)
+        return Part(key, blocks, switches, links, terminals, is_formed, len(heads))
+
+
+def _connected(grid: PlanningGrid, decisions: Bools) -> Bools:
+    """Marks the terminals that have a converter of their own, or a store that brings one."""
+    return np.asarray((~grid.needs_store | decisions[grid.holding])[grid.terminals.link])
 
 
 def _marked(chosen: Ints | tuple[int, ...], count: int) -> Bools:

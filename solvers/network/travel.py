@@ -35,11 +35,16 @@ class DriveTimes:
     def to_links_s(
         self, sites: Iterable[DcLink], node: str | None, start_s: float
     ) -> dict[str, float]:
-        """The driving time to each DC link that can be reached from a road node."""
+        """The time to drive from a road node to each DC link that can be reached, and connect."""
+        drives_s = self.from_s(node, start_s)
+        reached = (site for site in sites if site.road_node in drives_s)
+        return {site.name: drives_s[str(site.road_node)] + site.connect_s for site in reached}
+
+    def from_s(self, node: str | None, start_s: float) -> dict[str, float]:
+        """The driving time from a road node to each that can be reached."""
         starts: list[Route[RoadLink]] = [] if node is None else [Route(start_s, node)]
         routes = quickest_routes(starts, self._leaving.__getitem__, self._leaves_link_s)
-        drives_s = {route.junction: route.arrival_s - start_s for route in routes}
-        return {site.name: drives_s[site.road_node] for site in sites if site.road_node in drives_s}
+        return {route.junction: route.arrival_s - start_s for route in routes}
 
     def _leaves_link_s(self, link: RoadLink, time_s: float) -> float:
         """When a drive along a link ends. (6) by link stays exact where roads slow unequally."""

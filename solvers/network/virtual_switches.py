@@ -43,12 +43,12 @@ def switch_of(load: Load) -> Switch:
 
 def with_virtual_switches(
     network: Network, damage: Damage, open_switches: Collection[str]
-) -> tuple[Network, list[str]]:
-    """Extend the network, and name the buses that stand for faults."""
+) -> tuple[Network, dict[str, str]]:
+    """Extend the network, and give the lost branch that each bus of a fault stands for."""
     whole = [load for load in network.loads if load.shedding == "whole"]
     exposed = list(_exposed_ends(network, damage, open_switches))
     if not whole and not exposed:
-        return network, []
+        return network, {}
     faults = [f"{_MARK}{_MARK}{number}" for number in range(len(exposed))]
     spurs = {load_switch(load.name): load.bus for load in whole}
     spurs |= {fault: bus for fault, (bus, _) in zip(faults, exposed, strict=True)}
@@ -69,7 +69,7 @@ def with_virtual_switches(
             for load in network.loads
         ),
     )
-    return extended, faults
+    return extended, {x: own[0].branch for x, (_, own) in zip(faults, exposed, strict=True)}
 
 
 def _exposed_ends(

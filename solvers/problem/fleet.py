@@ -82,7 +82,8 @@ class Legs:
 
     def destinations(self, grid: PlanningGrid) -> dict[str, str]:
         """The DC link at which each truck's first leg ends, by name."""
-        first = self[(self.departs == 0) & (self.target != ON_ROAD)]
+        is_truck = self.store < grid.stores.truck_count
+        first = self[(self.departs == 0) & (self.target != ON_ROAD) & is_truck]
         return {
             grid.situation.stores[store].store.name: grid.links[target].name
             for store, target in zip(first.store, first.target, strict=True)
@@ -96,15 +97,21 @@ class Legs:
         return zip(self.store, self.origin, self.target, self.departs, strict=True)
 
     def staying_put(self) -> "Legs":
-        """The route on which no truck moves."""
-        return self._from_first_legs((self.departs == 0) & ~self.moves)
+        """The route on which no truck moves, and every engine starts."""
+        return self._from_first_legs(self._at_rest)
+
+    @property
+    def _at_rest(self) -> Bools:
+        """Marks each store's first leg if it gets no order to go anywhere."""
+        is_only = np.bincount(self.store, self.departs == 0)[self.store] == 1
+        return np.asarray((self.departs == 0) & (~self.moves | is_only))
 
     def setting_off(self, grid: PlanningGrid, trips: Ints) -> "Legs":
         """The route on which each truck makes the first of its `trips` that leads to a free dock.
 
         It stays there, or else where it is.
         """
-        first = (self.departs == 0) & ~self.moves
+        first = self._at_rest
         free = grid.docks - np.bincount(self.target[first & self.docked], minlength=len(grid.docks))
         for leg in trips:
             own = self.store == self.store[leg]
@@ -166,7 +173,8 @@ class _Roads:
     def legs_of(self, store: int, state: StoreState) -> Iterator[_Leg]:
         start, end = self._places.get(state.docked_at or "", ON_ROAD), len(self._horizon)
         # Setting off later is of use only where another truck may hold the dock until then.
-        may_wait = state.standing_at is not None and len(self._grid.situation.stores) > 1
+        may_wait = state.standing_at is not None and self._grid.stores.truck_count > 1
+        is_starting = store >= self._grid.stores.truck_count and start == ON_ROAD
         reached: list[set[int]] = [{start}, *(set() for _ in range(end))]
         for edge in range(end):
             for place in sorted(reached[edge]):
@@ -175,7 +183,7 @@ class _Roads:
                 stay = _Leg(store, place, place, edge, until, docked, 0.0)
                 node = self._grid.links[place].road_node if docked else state.standing_at
                 travel_s = self._from(node, edge) if edge else drive_times_s(self._grid, state)
-                for leg in (stay, *self._moves(stay, travel_s)):
+                for leg in (stay, *self._moves(stay, travel_s))[is_starting and not docked :]:
                     reached[leg.arrives].add(leg.target)
                     yield leg
 

@@ -13,11 +13,12 @@ from solvers.problem.restoration import Problem, Schedule
 def first_starts(problem: Problem, arrivals: Sequence[int] | None = None) -> tuple[int, ...]:
     """A first guess at the intervals in which stages start.
 
-    They start when slow switches become available, the slowest having first claim. Any that are
+    They start when jobs end and slow switches become available, the slowest having first claim. Any that are
     left start at the `arrivals`, by default when a truck could first dock.
     """
     arrivals = problem.arrival_starts if arrivals is None else arrivals
-    wanted = list(dict.fromkeys([*reversed(problem.natural_starts[1:]), *arrivals]))
+    natural = reversed(problem.natural_starts[1:])
+    wanted = list(dict.fromkeys([*problem.job_starts[1:], *natural, *arrivals]))
     return (0, *sorted(wanted[: problem.stages - 1]))
 
 

@@ -10,8 +10,9 @@ from scenarios.arrays import Bools, Floats
 from scenarios.model.case import Case
 from scenarios.model.network import Switch
 from scenarios.model.profiles import Forecast
+from solvers.network.blocks import step_s
 from solvers.network.configurations import Family, spread, with_needed_stores
-from solvers.network.grid import PlanningGrid, step_s
+from solvers.network.grid import PlanningGrid
 from solvers.network.virtual_switches import with_load_switches
 from solvers.plan import Stage
 from solvers.problem.fleet import Legs, drive_times_s
@@ -35,6 +36,8 @@ _MOST_AUTOMATIC_STAGES = 3
 _STAGES_FOR_BLOCK_LOADS, _STAGES_FOR_COLD_BLOCKS = 4, 6
 """Blocks follow a changing load only by switching, and a surge has them picked up in turn."""
 _MOST_BREAKS = 4
+_SHORTEST_JOB_STAGE_S = 1.0
+_FINE_INTERVALS = 16
 
 
 def instant_s(case: Case) -> float:
@@ -97,16 +100,17 @@ class Problem:
         self.lead_s, self.operating_s = _switching_times_s(grid)
         """The time until each switch can first have changed, and for each change after that."""
         self.elapsed_s = horizon.edges_s - horizon.edges_s[0] + TIME_TOLERANCE_S
+        self.job_starts = sorted(
+            {0, *(horizon.edge_from(x.end_s) for x in grid.situation.jobs)} - {len(horizon)}
+        )
+        """The intervals in which a stage must start, because a job changes the grid."""
         waits = {horizon.edge_from(horizon.edges_s[0] + lead_s) for lead_s in self.lead_s}
-        self.natural_starts = sorted((waits | {0}) - {len(horizon)})
+        self.natural_starts = sorted(waits.union(self.job_starts) - {len(horizon)})
         """The intervals in which more switches become available."""
         arrivals = {horizon.edge_from(time_s) for time_s in _first_arrivals_s(grid)}
         self.arrival_starts = sorted(arrivals - {len(horizon), *self.natural_starts})
         """The other intervals in which a truck that is on the road could first be docked."""
-        wanted = len(self.natural_starts) + len(self.arrival_starts)
-        automatic = max(min(max(wanted, 2), _MOST_AUTOMATIC_STAGES), _stages_for_blocks(self))
-        self.stages = min(stages or automatic, len(horizon))
-        self.latest_starts = (0, *range(len(horizon) - self.stages + 1, len(horizon)))
+        self.set_stages(stages or _automatic_stages(self))
         self.first_stage_idle = False
         """Whether the first stage must leave everything as it is."""
         self.reachable = self.legs.presence(len(horizon), len(grid.links))
@@ -114,6 +118,21 @@ class Problem:
         self.pickups = Pickups.so_far(grid, horizon.edges_s)
         self.lag_s = _first_lag_s(grid)
         """How long after its stage's start a block is taken to return, for its cold load."""
+
+    def set_stages(self, count: int) -> None:
+        """Allow so many stages, or one for each job that ends if those are more."""
+        intervals, fixed = len(self.horizon), tuple(self.job_starts)
+        self.stages = min(max(count, len(fixed)), intervals)
+        self.earliest_starts = tuple(range(self.stages))
+        self.latest_starts = (0, *range(intervals - self.stages + 1, intervals))
+        if self.stages == len(fixed):
+            self.earliest_starts = self.latest_starts = fixed
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether only the search forwards in time gives plans, as rounding and exchanges cannot."""
+        grid = self.grid
+        return bool(grid.case.has_block_loads or grid.situation.jobs or grid.needs_store.any())
 
     @staticmethod
     def to_the_end(
@@ -124,15 +143,21 @@ class Problem:
         `headroom` is as for `with_peak`.
         """
         case, start_s, lead_s = grid.case, grid.situation.time_s, _switching_times_s(grid)[0]
-        switches_s = np.unique(start_s + lead_s[lead_s > 0])[-_MOST_BREAKS:]
-        span_s = start_s, case.duration_s
+        switches_s = np.unique(
+            start_s + lead_s[(lead_s > 0) & ~np.isin(start_s + lead_s, grid.available_s)]
+        )[-_MOST_BREAKS:]
+        span_s, jobs_s = (start_s, case.duration_s), [job.end_s for job in grid.situation.jobs]
         # Operations that are under way come first, so that planning again does not put them off.
         under_way_s = [
             due_s for due_s in grid.situation.due_s.values() if np.isclose(due_s, switches_s).any()
         ]
-        edges_s = with_breaks_s(span_s, under_way_s, shortest_s(case))
+        edges_s = with_breaks_s(
+            with_breaks_s(span_s, jobs_s, _SHORTEST_JOB_STAGE_S), under_way_s, shortest_s(case)
+        )
         edges_s = with_breaks_s(edges_s, [*switches_s, *_first_arrivals_s(grid)], shortest_s(case))
-        edges_s = with_edges_s(edges_s, control_edges_s(case, *span_s), shortest_s(case))
+        edges_s = with_edges_s(
+            edges_s, _thinned_s(grid, control_edges_s(case, *span_s)), shortest_s(case)
+        )
         horizon = Horizon.of(forecast, grid.profiles, edges_s)
         return Problem(grid, with_peak(grid, horizon, forecast, headroom), stages)
 
@@ -161,14 +186,18 @@ class Problem:
 
         Until the first stage takes effect, its terminals supply what they can as switches stand.
         """
-        grid, opened = self.grid, [with_load_switches(x.open_switches, x.loads_off) for x in stages]
-        states = zip((grid.situation.open_switches, *opened), (stages[0], *stages), strict=True)
-        decisions = np.zeros((len(stages) + 1, len(grid.decisions)), dtype=bool)
-        for row, (open_switches, stage) in zip(decisions, states, strict=True):
-            row[grid.closed] = grid.closed_switches(open_switches)
-            row[grid.forming] = [name in stage.forming for name in grid.terminals.names]
+        grid, rows = self.grid, list[Bools]()
         starts_s = np.array([stage.start_s for stage in stages]) - TIME_TOLERANCE_S
-        return list(decisions[np.searchsorted(starts_s, self.horizon.edges_s[:-1])])
+        for time_s in self.horizon.edges_s[:-1].tolist():
+            begun = int(np.searchsorted(starts_s, time_s))
+            stage, row = stages[max(begun - 1, 0)], np.zeros(len(grid.decisions), dtype=bool)
+            opened = with_load_switches(stage.open_switches, stage.loads_off)
+            row[grid.closed] = grid.closed_switches(
+                opened if begun else grid.situation.open_switches, time_s
+            )
+            row[grid.forming] = [name in stage.forming for name in grid.terminals.names]
+            rows.append(row)
+        return rows
 
     def options(self, start: int) -> Family:
         """The configurations that can be in force when an interval starts."""
@@ -180,10 +209,31 @@ class Problem:
         family = Family(~everything, everything).fixed(slow, grid.idle[slow])
         family.upper[grid.forming] = grid.terminals.can_form
         family.upper[grid.holding] = self.reachable[start]
+        if (by_crew := _worked_by_crews(grid)).any():
+            return family.fixed(grid.closed[by_crew], self._as_crews_leave_it(start)[by_crew])
         return family
 
+    def _as_crews_leave_it(self, start: int) -> Bools:
+        """The switches after the jobs that have ended, with any remote ones beside them closed."""
+        grid, time_s = self.grid, float(self.horizon.edges_s[start])
+        switches = grid.network.switch_by_name
+        opened = {name for name in grid.situation.open_switches if switches[name].is_manual}
+        for job in grid.situation.jobs:
+            if job.kind == "switch" and job.end_s <= time_s + TIME_TOLERANCE_S:
+                (opened.discard if job.closes else opened.add)(job.element)
+        return grid.closed_switches(opened, time_s)
+
     def idle_schedule(self) -> Schedule:
-        return Schedule(tuple(range(self.stages)), (self.grid.idle,) * self.stages)
+        """Switch nothing but what the jobs do."""
+        grid, stages = self.grid, []
+        starts = self.job_starts if len(self.job_starts) > 1 else self.earliest_starts
+        for start in starts:
+            options = self.options(start)
+            stages.append((grid.idle | options.lower) & options.upper)
+            stages[-1][grid.closed] = grid.reconnected(
+                stages[-1][grid.closed], self.horizon.edges_s[start]
+            )
+        return Schedule(tuple(starts), tuple(stages))
 
     def idle_answer(self, bound_usd: float, reason: str) -> Answer:
         """The answer that leaves everything as it is, with a note that gives the reason."""
@@ -193,12 +243,15 @@ class Problem:
     def is_possible(self, schedule: Schedule) -> bool:
         """(8b): whether every switch has had its operating time before each of its changes.
 
-        Repaired branches must also stand as they would by themselves.
+        Each job must also end as a stage starts, and repaired branches stand as they would by
+        themselves.
         """
         grid = self.grid
-        for decisions in schedule.decisions if grid.self_closing else ():
+        if not set(self.job_starts) <= set(schedule.starts):
+            return False
+        for start, decisions in zip(schedule.starts, schedule.decisions, strict=True):
             closed = decisions[grid.closed]
-            if (grid.closed_switches(grid.open_switches(closed)) != closed).any():
+            if (grid.reconnected(closed, self.horizon.edges_s[start]) != closed).any():
                 return False
         ready_s = self.lead_s.copy()
         for start, changed in zip(schedule.starts, self.changes(schedule), strict=True):
@@ -233,13 +286,33 @@ class Problem:
         return sum(self.transitions.waiting_usd(*pair) for pair in pairs)
 
 
-def _stages_for_blocks(problem: Problem) -> int:
-    case, levels = problem.grid.case, problem.horizon.levels
-    if not case.has_block_loads:
-        return 0
-    if case.has_cold_loads:
-        return _STAGES_FOR_COLD_BLOCKS
-    return _STAGES_FOR_BLOCK_LOADS if np.ptp(levels, axis=1).max() > 1e-9 else 0
+def _automatic_stages(problem: Problem) -> int:
+    grid, wanted = problem.grid, len(problem.natural_starts) + len(problem.arrival_starts)
+    if not grid.is_practical:
+        return min(max(wanted, 2), _MOST_AUTOMATIC_STAGES)
+    case, jobs = grid.case, len(problem.job_starts) - 1
+    varies = np.ptp(problem.horizon.levels, axis=1).max() > 1e-9 or not grid.stores.is_ample.all()
+    for_blocks = (
+        _STAGES_FOR_COLD_BLOCKS if case.has_cold_loads else _STAGES_FOR_BLOCK_LOADS * varies
+    )
+    natural = min(wanted - jobs, _STAGES_FOR_COLD_BLOCKS)
+    return jobs + int(max(natural, for_blocks * case.has_block_loads, 1 if jobs else 2))
+
+
+def _thinned_s(grid: PlanningGrid, edges_s: Floats) -> Floats:
+    """Keep the near control intervals of a long outage, and ever fewer of the later ones."""
+    if not grid.is_practical or len(edges_s) <= 2 * _FINE_INTERVALS:
+        return edges_s
+    kept = list(range(_FINE_INTERVALS))
+    while (later := kept[-1] + max(4, kept[-1] // 8)) < len(edges_s):
+        kept.append(later)
+    return edges_s[kept]
+
+
+def _worked_by_crews(grid: PlanningGrid) -> Bools:
+    """Marks the switches that move only as the crews' jobs have it."""
+    by_hand = (any(x.is_manual for x in own) for own in grid.switches.operated)
+    return np.array([*by_hand] if grid.case.crews else [False] * len(grid.switches), dtype=bool)
 
 
 def _first_lag_s(grid: PlanningGrid) -> float:
@@ -275,5 +348,7 @@ def _switching_times_s(grid: PlanningGrid) -> tuple[Floats, Floats]:
             [max((x.operating_s for x in own), default=never_s) for own in grid.switches.operated],
         ]
     )
-    times_s[times_s <= instant_s(grid.case)] = 0.0
-    return times_s[0], times_s[1]
+    times_s[(times_s <= instant_s(grid.case)) | _worked_by_crews(grid)] = 0.0
+    return np.maximum(
+        times_s[0], np.minimum(grid.available_s - situation.time_s, never_s)
+    ), times_s[1]

@@ -34,6 +34,8 @@ class Choice:
     """Whether load that the skeleton reaches goes unserved."""
     is_affected: Bools
     """Marks the blocks of every part that is short, switched or formed."""
+    served: Floats
+    """Roughly what share of its load's worth each block gets, after trimming, losses and fuel."""
 
 
 class Trials:
@@ -60,8 +62,10 @@ class Appraiser:
         self, task: StageTask, trials: Trials, *, every_peak: bool = False, may_drop: bool = True
     ) -> None:
         self.task, self._trials, self._grid = task, trials, task.problem.grid
+        self._may_drop = may_drop
         self._duties = task.duties(every_peak=every_peak)
         self._droppable = np.append(task.options.undecided & may_drop, False)
+        self._droppable[self._grid.closed[self._grid.self_closing]] = False
         self._outcomes: dict[bytes, tuple[Bools, Verdict]] = {}
         trials.effort.work += 15
 
@@ -72,7 +76,7 @@ class Appraiser:
         moved, live = np.zeros(grid.block_count, dtype=bool), forest.live.copy()
         moved[trees.node] = trees.sum_along(is_new.astype(float)) > 0.5
         usd, supplied, is_short = 0.0, np.zeros(len(grid.links)), False
-        is_affected = np.zeros(grid.block_count, dtype=bool)
+        is_affected, served = np.zeros(grid.block_count, dtype=bool), np.zeros(grid.block_count)
         for part in forest.parts:
             if part.key not in self._outcomes:
                 self._outcomes[part.key] = self._outcome(forest, part, moved)
@@ -85,21 +89,34 @@ class Appraiser:
             )
             is_affected[part.blocks] = lacks or part.is_formed or moved[part.blocks].any()
             is_short |= bool(lacks)
+            worth_usd = task.dark_usd[part.blocks] @ kept
+            served[part.blocks] = kept * (1 - min(verdict.usd, worth_usd) / max(worth_usd, 1e-9))
 
         decisions = self._realised(forest.decisions, live)
         changed, transitions = (decisions != before)[grid.closed], task.problem.transitions
         usd += task.dark_usd @ ~live + grid.switches.operation_usd @ changed
         usd += (transitions.wait_h @ changed) * (transitions.block_usd_per_h @ (moved & live))
-        return Choice(forest.decisions, decisions, float(usd), supplied, is_short, is_affected)
+        if self._may_drop and (self._reconnected(decisions) != decisions[grid.closed]).any():
+            usd = np.inf
+        return Choice(
+            forest.decisions, decisions, float(usd), supplied, is_short, is_affected, served
+        )
+
+    def _reconnected(self, decisions: Bools) -> Bools:
+        start_s = self.task.problem.horizon.edges_s[self.task.span.start]
+        return self._grid.reconnected(decisions[self._grid.closed], start_s)
 
     def _realised(self, skeleton: Bools, live: Bools) -> Bools:
         """The skeleton without its dark blocks, among which the switches stay as they are."""
         grid, ways, decisions = self._grid, self._grid.decisions, skeleton.copy()
         start, end = live[grid.switches.start], live[grid.switches.end]
-        as_before = self.task.history.decisions[grid.closed] & self.task.options.upper[grid.closed]
+        options = self.task.options
+        as_before = ((self.task.history.decisions | options.lower) & options.upper)[grid.closed]
         decisions[grid.closed] = np.where(
             start | end, skeleton[grid.closed] & start & end, as_before
         )
+        if grid.self_closing:
+            decisions[grid.closed] |= ~start & ~end & self._reconnected(decisions)
         decisions[ways.forms] &= live[ways.end[ways.forms]]
         if not (skeleton & ways.forms).any():
             return decisions

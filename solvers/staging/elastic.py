@@ -80,11 +80,18 @@ class ElasticFlow:
         self._setup_work = self._work
 
     def cheapest(
-        self, levels: Floats, surge: Floats, supply: Floats, live: Bools, effort: Effort
+        self,
+        supply_usd_per_h: Floats,
+        levels: Floats,
+        surge: Floats,
+        supply: Floats,
+        live: Bools,
+        effort: Effort,
     ) -> ElasticSolution:
         """The least cost per hour."""
         unit_usd_per_h = self._grid.dearest_usd_per_h / OBJECTIVE_SCALE
-        return self._solve(self._usd_per_h, unit_usd_per_h, levels, surge, supply, live, effort)
+        objective = self._usd_per_h + (supply_usd_per_h[self._links] * self._given).sum()
+        return self._solve(objective, unit_usd_per_h, levels, surge, supply, live, effort)
 
     def least_shortfall(
         self, levels: Floats, surge: Floats, supply: Floats, live: Bools, effort: Effort

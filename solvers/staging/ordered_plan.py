@@ -12,8 +12,8 @@ from solvers.backends.effort import Effort
 from solvers.backends.errors import SolverError
 from solvers.dispatch.dispatcher import Dispatcher
 from solvers.dispatch.priced_plan import priced_plan
+from solvers.network.blocks import step_s
 from solvers.network.configurations import Family, spread
-from solvers.network.grid import step_s
 from solvers.network.virtual_switches import load_behind, switches_and_loads
 from solvers.plan import Plan, Step
 from solvers.problem.horizon import TIME_TOLERANCE_S, Horizon
@@ -81,6 +81,8 @@ def _sequences(problem: Problem, answer: Answer) -> tuple[Bools, list[_Timed]]:
         for operation, time_s in zip(operations, wished_s, strict=True):
             switch, last_s = operation.switch, timed[-1].time_s if timed else -np.inf
             soonest_s = grid.situation.time_s + switch.operating_s
+            if switch.is_manual and grid.case.crews:
+                soonest_s = float(problem.horizon.edges_s[start])
             if timed and not switch.is_manual:
                 ready_s.pop(switch.name, None)
             soonest_s = min(soonest_s, ready_s.get(switch.name, np.inf))

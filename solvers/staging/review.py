@@ -34,7 +34,10 @@ def usable_headroom(case: Case, forecast: Forecast, wanted: float) -> float:
     if not (case.has_block_loads and wanted):
         return 0.0
     normal = replace(
-        Situation.at_outset(case), damage=Damage(), open_switches=case.network.normally_open
+        Situation.at_outset(case),
+        damage=Damage(),
+        faults=(),
+        open_switches=case.network.normally_open,
     )
     grid = PlanningGrid(case, normal)
     edges_s = np.array([0.0, *control_edges_s(case, 0.0, case.duration_s), case.duration_s])

@@ -11,8 +11,8 @@ import numpy as np
 
 from scenarios.arrays import Bools
 from scenarios.model.network import Switch
+from solvers.network.blocks import step_s
 from solvers.network.configurations import Family, narrow, spread, with_needed_stores
-from solvers.network.grid import step_s
 from solvers.staging.appraisal import Appraiser, Trials, holding_usd
 from solvers.staging.stage import StageTask
 
@@ -57,6 +57,8 @@ class Sequencer:
     def operations(self, state: Bools) -> list[Operation]:
         """The operations from a state to the final one."""
         changes, done = self._changes(state), list[Operation]()
+        state = state.copy()
+        state[self._grid.holding] = self._after[self._grid.holding]
         while changes:
             batch = self._next_batch(state, changes)
             changes = [each for each in changes if each not in batch]
@@ -75,26 +77,31 @@ class Sequencer:
         return [*done[:-1], *(Operation(x.switch, x.closes, self._after) for x in done[-1:])]
 
     def _changes(self, state: Bools) -> list[_Change]:
-        grid, groups = self._grid, dict[object, list[int]]()
+        grid, after, groups = self._grid, self._after, dict[object, list[int]]()
         operated = dict(zip(grid.closed.tolist(), grid.switches.operated, strict=True))
-        for decision in np.flatnonzero(
-            (state != self._after) & grid.decisions.feeds_block
-        ).tolist():
-            groups.setdefault(
-                tuple(x.name for x in operated.get(decision, ())) or decision, []
-            ).append(decision)
-        return [
-            _Change(tuple(own), operated.get(own[0], ()), bool(self._after[own[0]]))
-            for own in groups.values()
-        ]
+        changed = np.flatnonzero((state != after) & grid.decisions.feeds_block).tolist()
+        # A switch that was never opened to isolate a fault need not close again once it is gone.
+        was_open, is_open = (grid.open_switches(each[grid.closed]) for each in (state, after))
+        moved = {
+            x: tuple(s for s in operated.get(x, ()) if s.name in was_open ^ is_open)
+            for x in changed
+        }
+        for decision, switches in moved.items():
+            groups.setdefault(tuple(x.name for x in switches) or decision, []).append(decision)
+        return [_Change(tuple(own), moved[own[0]], bool(after[own[0]])) for own in groups.values()]
 
     def _next_batch(self, state: Bools, changes: list[_Change]) -> list[_Change]:
         """The best closing after the openings that it needs, or else the openings that are left."""
         openings = [each for each in changes if not each.takes]
         live, opened = self._live(state), state & self._after
+        closings = [each for each in changes if each.takes]
+        # A repaired branch does not wait to be told.
+        by_itself = [
+            x for x in closings if not x.switches and self._grid.decisions.joins[x.decisions[0]]
+        ]
         batches = [
             self._batch(opened, live, closing, openings)
-            for closing in self._promising([each for each in changes if each.takes], opened, live)
+            for closing in by_itself[:1] or self._promising(closings, opened, live)
         ]
 
         def usd_per_h_per_s(batch: list[_Change]) -> float:

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -24,6 +25,12 @@ _MOST_SETTLINGS = 4
 
 def choose_stage(task: StageTask, trials: Trials, guide: Bools, work: float) -> Choice:
     """The best configuration that so much work finds, starting from one like `guide`."""
+    grid = task.problem.grid
+    if narrow(grid, task.options) is None:  # the crews' jobs form a loop, or feed a fault
+        nothing, lower = np.zeros(grid.block_count), task.options.lower
+        return Choice(
+            lower, lower, math.inf, np.zeros(len(grid.links)), False, nothing > 0, nothing
+        )
     search = _Search(task, trials, first_skeleton(task, guide))
     with suppress(LimitReachedError):
         search.run(trials.effort.work + work)
@@ -34,6 +41,7 @@ def first_skeleton(task: StageTask, guide: Bools) -> Bools:
     """Reach every block by the decisions of `guide`, and else with the least switching."""
     grid, before = task.problem.grid, task.history.decisions
     preference = np.where(grid.decisions.joins, before, -0.5) + 2.0 * guide
+    preference[grid.closed[grid.self_closing]] = 4.0  # a repaired branch is best not kept waiting
     family = narrow(grid, task.options) or task.options
     return grow(grid, family, stores_last(grid, preference), before[grid.closed])
 
@@ -47,13 +55,8 @@ def _settled(task: StageTask, trials: Trials, choice: Choice) -> Choice:
         if (again.decisions == again.skeleton).all():
             break
         again = appraiser.choose(BlockForest(grid, again.decisions))
-    return Choice(
-        choice.skeleton,
-        again.decisions,
-        again.usd,
-        again.supplied,
-        found.is_short,
-        found.is_affected,
+    return replace(
+        again, skeleton=choice.skeleton, is_short=found.is_short, is_affected=found.is_affected
     )
 
 

@@ -50,6 +50,10 @@ class StageTask:
         """The leg of each store that is docked as the stage starts."""
         return self.route[self.route.docked & (self.route.departs == self.span.start)]
 
+    @property
+    def is_short_of_energy(self) -> bool:
+        return not self.problem.grid.stores.is_ample[self.stays.store].all()
+
     @cached_property
     def options(self) -> Family:
         """The configurations that can be in force."""
@@ -91,7 +95,8 @@ class StageTask:
         supply = self._supply(
             demand[: len(hours)] * hours.sum() / (hours @ demand[: len(hours)]), len(peaks)
         )
-        duty = Duty(weights @ levels, weights @ kept, np.pad(hours, (0, len(peaks))), supply)
+        hours = np.pad(hours, (0, len(peaks)))
+        duty = Duty(weights @ levels, weights @ kept, hours, supply, self._supply_usd_per_h())
         return duty, replace(duty, surge=weights @ moved)
 
     def after(self, decisions: Bools, supplied: Floats) -> History:
@@ -134,6 +139,13 @@ class StageTask:
         stress, first = np.unique(stress, axis=0, return_index=True)
         is_worst = (stress[:, None] <= stress).all(axis=2).sum(axis=1) == 1
         return np.unique([*first[is_worst], load.argmin()])
+
+    def _supply_usd_per_h(self) -> Floats:
+        """The price of 1 pu from each link's stores, by the dearest of them."""
+        grid, store = self.problem.grid, self.stays.store
+        prices, own = np.zeros(len(grid.links)), grid.stores.loss * grid.loss_usd_per_h
+        np.maximum.at(prices, self.stays.target, (own + grid.stores.fuel_usd_per_h)[store])
+        return prices
 
     def _supply(self, shares: Floats, peaks: int) -> Floats:
         """The most that stores give in each band, by its share of the mean, and at peaks."""

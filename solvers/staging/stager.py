@@ -21,6 +21,8 @@ from solvers.staging.stage import History, StageTask
 STAGE_WORK = 20_000.0
 """The work of searching one stage. Splitting stages gets twice as much in all."""
 
+_FULLY_SEARCHED = 3
+"""More stages than these share their work."""
 _MOST_SPLITS_TRIED = 6
 _MOST_OTHER_ROUTES = 2
 _LEAST_GAIN = 0.002
@@ -28,7 +30,7 @@ _LEAST_RELIEF = 0.005
 
 
 @dataclass(frozen=True)
-class _Stage:
+class ChosenStage:
     task: StageTask
     choice: Choice
 
@@ -40,7 +42,7 @@ def staged_schedules(
 
     `guides` gives a configuration to start from in each interval, such as that of an earlier plan.
     """
-    trials, found = Trials(problem.grid, effort), list[list[_Stage]]()
+    trials, found = Trials(problem.grid, effort), list[list[ChosenStage]]()
     with suppress(LimitReachedError):
         for route, saves_energy in _store_guesses(problem):
             stager = _Stager(problem, trials, route, saves_energy, work)
@@ -49,21 +51,29 @@ def staged_schedules(
             if effort.out_of_time or not any(each.choice.is_short for each in found[0]):
                 break
             work = min(work, STAGE_WORK / 2)
-    schedules = (
-        Schedule(
-            tuple(x.task.span.start for x in stages), tuple(x.choice.decisions for x in stages)
-        )
-        for stages in sorted(found, key=_usd)
-    )
-    return [with_spare_stages(problem, each) for each in schedules] or [problem.idle_schedule()]
+    schedules = [schedule_of(problem, stages) for stages in sorted(found, key=total_usd)]
+    return schedules or [problem.idle_schedule()]
+
+
+def rough_stages(problem: Problem, effort: Effort, work: float) -> list[ChosenStage]:
+    """Stages for the first guess at the stores, without splitting any."""
+    trials = Trials(problem.grid, effort)
+    return _Stager(problem, trials, first_route(problem), True, work).first_stages(())
+
+
+def schedule_of(problem: Problem, stages: Sequence[ChosenStage]) -> Schedule:
+    starts = tuple(each.task.span.start for each in stages)
+    return with_spare_stages(problem, Schedule(starts, tuple(x.choice.decisions for x in stages)))
 
 
 def _store_guesses(problem: Problem) -> Iterator[tuple[Legs, bool]]:
     """Routes, each with whether energy is saved for later stages."""
     grid, legs, route = problem.grid, problem.legs, first_route(problem)
     yield route, True
-    if len(first_starts(problem)) > 1 and route.docked.any():
+    if len(first_starts(problem)) > 1 and not grid.stores.is_ample[route.store[route.docked]].all():
         yield route, False
+    if not legs.has_choices:
+        return
     unfed = ~spread(grid, Family.only(grid.idle)).live[grid.terminals.block]
     elsewhere = np.setdiff1d(grid.terminals.link[unfed], route.target)
     trips = np.flatnonzero((legs.departs == 0) & legs.moves & np.isin(legs.target, elsewhere))
@@ -74,7 +84,7 @@ def _store_guesses(problem: Problem) -> Iterator[tuple[Legs, bool]]:
         )
 
 
-def _usd(stages: Sequence[_Stage]) -> float:
+def total_usd(stages: Sequence[ChosenStage]) -> float:
     return sum(each.choice.usd for each in stages)
 
 
@@ -86,7 +96,7 @@ class _Stager:
     saves_energy: bool
     work: float
 
-    def first_stages(self, guides: Sequence[Bools]) -> list[_Stage]:
+    def first_stages(self, guides: Sequence[Bools]) -> list[ChosenStage]:
         """A stage from each time at which more switches or a store become available."""
         problem, route = self.problem, self.route
         arrivals = route.arrives[
@@ -97,7 +107,7 @@ class _Stager:
             [], starts, {start: guides[start] for start in starts if guides}, starts
         )
 
-    def split(self, stages: list[_Stage]) -> list[_Stage]:
+    def split(self, stages: list[ChosenStage]) -> list[ChosenStage]:
         """Add the stage that gains most, for as long as one is allowed and gains."""
         effort = self.trials.effort
         work_limit = effort.work + 2 * self.work
@@ -106,19 +116,25 @@ class _Stager:
                 best, best_start = stages, 0
                 for start in self._likely_starts(stages):
                     if effort.out_of_time or (
-                        effort.work > work_limit and math.isfinite(_usd(best))
+                        effort.work > work_limit and math.isfinite(total_usd(best))
                     ):
                         break
-                    if _usd(trial := self._split_at(stages, start, searches=False)) < _usd(best):
+                    if total_usd(
+                        trial := self._split_at(stages, start, searches=False)
+                    ) < total_usd(best):
                         best, best_start = trial, start
-                if not _usd(best) < (1 - _LEAST_GAIN) * _usd(stages):
+                if not total_usd(best) < (1 - _LEAST_GAIN) * total_usd(stages):
                     break
                 stages = best
                 if effort.work < work_limit:
-                    stages = min(best, self._split_at(best, best_start, searches=True), key=_usd)
+                    stages = min(
+                        best, self._split_at(best, best_start, searches=True), key=total_usd
+                    )
         return stages
 
-    def _split_at(self, stages: list[_Stage], start: int, *, searches: bool) -> list[_Stage]:
+    def _split_at(
+        self, stages: list[ChosenStage], start: int, *, searches: bool
+    ) -> list[ChosenStage]:
         done = [each for each in stages if each.task.span.stop < start]
         starts = sorted({start, *(each.task.span.start for each in stages[len(done) :])})
         guides = {
@@ -129,12 +145,12 @@ class _Stager:
 
     def _chosen(
         self,
-        done: list[_Stage],
+        done: list[ChosenStage],
         starts: Sequence[int],
         guides: dict[int, Bools],
         searched: Sequence[int],
         work: float | None = None,
-    ) -> list[_Stage]:
+    ) -> list[ChosenStage]:
         """Choose the stages that follow `done`. Those not `searched` keep their skeleton."""
         stages = list(done)
         for span in self.problem.horizon.spans(tuple(starts)):
@@ -144,11 +160,15 @@ class _Stager:
                 history = last.task.after(last.choice.decisions, last.choice.supplied)
             task = StageTask(self.problem, history, span, self.route, self.saves_energy)
             guide = guides.get(span.start, history.decisions)
-            allowed = (work or self.work) if span.start in searched else 0.0
-            stages.append(_Stage(task, choose_stage(task, self.trials, guide, allowed)))
+            allowed = (
+                (work or self.work * min(1.0, _FULLY_SEARCHED / len(starts)))
+                if span.start in searched
+                else 0.0
+            )
+            stages.append(ChosenStage(task, choose_stage(task, self.trials, guide, allowed)))
         return stages
 
-    def _likely_starts(self, stages: list[_Stage]) -> list[int]:
+    def _likely_starts(self, stages: list[ChosenStage]) -> list[int]:
         """Intervals that part a short stage into two, of which one has a lower peak."""
         gains: dict[int, float] = {}
         for stage in stages:
@@ -158,13 +178,13 @@ class _Stager:
                 room_before = 1 - np.maximum.accumulate(load)[:-1] / load.max()
                 room_after = 1 - np.maximum.accumulate(load[::-1])[-2::-1] / load.max()
                 # Stored energy may carry a block for part of a stage.
-                room_before += 2 * _LEAST_RELIEF * (len(stage.task.stays) > 0)
+                room_before += 2 * _LEAST_RELIEF * (stage.task.is_short_of_energy)
                 before_h = hours.cumsum()[:-1]
                 gain = room_before * before_h + room_after * (hours.sum() - before_h)
                 is_new = (np.diff(room_after, prepend=0.0) > 1e-9) | (
                     np.diff(room_before, append=0.0) < -1e-9
                 )
-                is_new |= len(stage.task.stays) > 0
+                is_new |= stage.task.is_short_of_energy
                 worthwhile = is_new & (np.maximum(room_before, room_after) > _LEAST_RELIEF)
                 gains |= {span[1 + at]: gain[at] for at in np.flatnonzero(worthwhile).tolist()}
         # The best guess comes first, and the others are spread out, as a block needs enough room.
@@ -174,7 +194,7 @@ class _Stager:
             dict.fromkeys([*sorted(gains, key=lambda start: -gains[start])[:1], *spread_out])
         )
 
-    def _peak_load(self, stage: _Stage) -> np.ndarray:
+    def _peak_load(self, stage: ChosenStage) -> np.ndarray:
         """The highest net load of the affected parts in each of a stage's intervals."""
         grid, task, choice = self.problem.grid, stage.task, stage.choice
         levels = self.problem.horizon.levels[:, task.span]

@@ -29,6 +29,8 @@ class Duty:
     hours: Floats
     supply: Floats
     """The most that stores can give, by point and DC link."""
+    supply_usd_per_h: Floats
+    """The price of 1 pu of it at each link."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,14 @@ class Verdict:
 
 
 class PartTrials:
-    """Tries one part by a sweep, and by a cone program where something must be dispatched."""
+    """Tries one part by a sweep with its devices idle, and by a cone program if that fails."""
 
     def __init__(self, grid: PlanningGrid, decisions: Bools, part: Part) -> None:
         self._grid, self._decisions, self._part = grid, decisions, part
         self._subnet = part.subnetwork(grid)
         self._own = np.zeros(grid.block_count, dtype=np.intp)
         self._own[part.blocks] = np.arange(len(part.blocks))
-        self._feeder = RadialFlow(grid, self._subnet) if part.is_plain_feeder else None
+        self._feeder = RadialFlow(grid, self._subnet) if part.is_one_feeder else None
 
     @cached_property
     def _elastic(self) -> ElasticFlow:
@@ -60,13 +62,15 @@ class PartTrials:
 
         `misses` counts how often each limit has been broken so far, which tightens its burden.
         """
+        if not len(live) and not self._part.terminals:
+            return Verdict(0.0)
         if (feeder := self._feeder) is not None:
             energised = np.append(True, live[self._own[self._grid.block[feeder.trees.node[1:]]]])
             swept = feeder.solve(feeder.levels(duty.levels, duty.surge), ROUGH, energised)
             effort.work += 8 + swept.voltage.size / 150
             if swept.holds.all():
                 return Verdict(float(swept.usd_per_h @ duty.hours))
-            if swept.is_hopeless.any():
+            if self._part.is_plain_feeder and swept.is_hopeless.any():
                 return Verdict(np.inf, self._broken_limits(swept, misses))
         return self._dispatched(duty, live, effort, misses)
 
@@ -77,7 +81,7 @@ class PartTrials:
         slopes_usd = np.zeros(len(live))
         for point in np.argsort(duty.hours, kind="stable").tolist():
             inputs = duty.levels[point], duty.surge[point], duty.supply[point], live, effort
-            found = flow.cheapest(*inputs) if duty.hours[point] else None
+            found = flow.cheapest(duty.supply_usd_per_h, *inputs) if duty.hours[point] else None
             is_doubtful = flow.has_block_loads and (found is None or found.falls_short)
             if is_doubtful and (shortfall := flow.least_shortfall(*inputs)).falls_short:
                 misses["shortfall"] += 1

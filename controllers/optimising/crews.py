@@ -1,0 +1,90 @@
+"""Carry out a plan's jobs: which are left, when they will really end, and whom to send where."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from controllers.interface.commands import SendCrew
+from controllers.interface.observation import Observation
+from scenarios.model.case import Case
+from solvers.plan import Job, Plan
+
+_SAME_TIME_S = 0.01
+_MOST_DELAY = 0.5
+"""A plan stands until a job is off its time by this share of a control interval."""
+
+
+def jobs_ahead(case: Case, observation: Observation, plan: Plan) -> tuple[Job, ...]:
+    """The jobs that are left, each later by as much as its crew is behind."""
+    jobs = (replace(job, end_s=end_s) for job, end_s in _ends_s(case, observation, plan))
+    return tuple(sorted(jobs, key=lambda job: job.end_s))
+
+
+def is_on_time(case: Case, observation: Observation, plan: Plan) -> bool:
+    """Whether the faults that stand are those that the plan expects, and its crews keep up."""
+    slack_s, standing = _MOST_DELAY * case.interval_s, _standing(observation)
+    repairs = (job for job in plan.jobs if job.kind != "switch")
+    early = (x for x in repairs if (x.kind, x.element) not in standing)
+    return all(job.end_s <= observation.time_s + slack_s for job in early) and all(
+        abs(end_s - job.end_s) <= slack_s for job, end_s in _ends_s(case, observation, plan)
+    )
+
+
+def next_jobs(jobs: tuple[Job, ...]) -> dict[str, Job]:
+    """The first of these jobs that each crew has."""
+    return {job.crew: job for job in reversed(jobs) if job.crew is not None}
+
+
+def crew_orders(observation: Observation, jobs: tuple[Job, ...]) -> Iterator[SendCrew]:
+    """Send each crew to its next job. Those that must leave a job to another are stopped first."""
+    wanted = next_jobs(jobs)
+    keys = {crew: (job.kind, job.element) for crew, job in wanted.items()}
+    changed = {x: each.job for x, each in observation.crews.items() if each.job != keys.get(x)}
+    for crew, present in changed.items():
+        if present is not None and (crew not in keys or present in keys.values()):
+            yield SendCrew(crew)
+    for crew in (each for each in changed if each in wanted):
+        yield SendCrew(crew, **{wanted[crew].kind: wanted[crew].element})
+
+
+def _standing(observation: Observation) -> dict[tuple[str, str], float | None]:
+    return {(x.fault.kind, x.fault.element): x.left_s for x in observation.faults}
+
+
+def _ends_s(case: Case, observation: Observation, plan: Plan) -> Iterator[tuple[Job, float]]:
+    now_s, standing = observation.time_s, _standing(observation)
+    delay_s: dict[str | None, float] = {}
+    for job in _left(observation, plan):
+        if job.crew is None or job.crew not in delay_s:
+            if job.kind == "switch":
+                work_s = case.network.switch_by_name[job.element].operating_s
+            else:
+                work_s = standing[job.kind, job.element] or 0.0
+            soonest_s = now_s + _until_done_s(case, observation, job, work_s)
+            # An operation waits for its time, and a repair ends as soon as it can.
+            late_s = max(soonest_s - job.end_s, 0.0 if job.kind == "switch" else -math.inf)
+            delay_s[job.crew] = late_s if abs(late_s) > _SAME_TIME_S else 0.0
+        yield job, max(job.end_s + delay_s[job.crew], now_s + _SAME_TIME_S)
+
+
+def _until_done_s(case: Case, observation: Observation, job: Job, work_s: float) -> float:
+    if job.crew is None:
+        return work_s
+    reading, site = observation.crews[job.crew], case.site_of((job.kind, job.element))
+    if reading.job == (job.kind, job.element) and reading.left_s is not None:
+        work_s = reading.left_s
+    return work_s + (0.0 if site is None else reading.travel_s.get(site, math.inf))
+
+
+def _left(observation: Observation, plan: Plan) -> Iterator[Job]:
+    """The repairs of faults that stand, and the operations that lie ahead or are overdue."""
+    standing, now_s = _standing(observation), observation.time_s + _SAME_TIME_S
+    latest = {job.element: job for job in plan.jobs if job.kind == "switch" and job.end_s <= now_s}
+    for job in plan.jobs:
+        if job.kind != "switch":
+            is_left = (job.kind, job.element) in standing
+        else:
+            has_moved = observation.switches[job.element].closed == job.closes
+            is_left = job.end_s > now_s or (latest[job.element] is job and not has_moved)
+        if is_left:
+            yield job
