@@ -96,7 +96,7 @@ class BlockNetwork:
         """The switches of repaired branches, in the order in which they take their chance."""
 
     def time_repairs(self) -> None:
-        """Set when each switch can first be closed, and when it is gone, by the situation's jobs."""
+        """Set when each switch can first close, and when it is gone, by the situation's jobs."""
         ends_s = np.array([done_s(needed, self.situation) for needed in self.awaited], dtype=float)
         waits = self.is_lost & np.array([bool(each) for each in self.awaited], dtype=bool)
         self.available_s: Floats = np.where(waits, ends_s, -np.inf)

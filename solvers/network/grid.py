@@ -81,7 +81,7 @@ class PlanningGrid(BlockNetwork):
         self.needs_store = np.array(
             [isinstance(x, Dock | UnitLink) for x in self.links], dtype=bool
         )
-        """Whether each link has no converter of its own, and so works only while it is `holding`."""
+        """Whether each link has no converter of its own, and works only while it is `holding`."""
         self.terminals = self._terminals()
         self._declare_decisions()
 

@@ -62,10 +62,6 @@ class Part:
     tree_count: int = 1
 
     @property
-    def is_one_feeder(self) -> bool:
-        return self.tree_count == 1 and not self.is_formed
-
-    @property
     def is_plain_feeder(self) -> bool:
         """Whether it hangs from a substation and has no DC link, so that a sweep solves it."""
         return not self.links and not self.is_formed

@@ -2,7 +2,7 @@
 
 Where nothing needs to be dispatched, this gives the cone program's optimum in a twentieth of the
 time. Arrays run by place in the feeder's tree and then by point. Voltages, currents and impedances
-are referred to the substation's side of every transformer.
+are referred to the source's side of every transformer.
 """
 
 from dataclasses import dataclass
@@ -24,14 +24,18 @@ _ROUNDING = 1e-9
 
 
 class RadialFlow:
-    """A feeder on a substation, without DC links."""
+    """A feeder on a substation, or an island on a source at the highest voltage allowed."""
 
-    def __init__(self, grid: PlanningGrid, subnet: Subnetwork) -> None:
+    def __init__(
+        self, grid: PlanningGrid, subnet: Subnetwork, forming_bus: int | None = None
+    ) -> None:
         self.grid, lines = grid, grid.branches
         ends = np.append(lines.start[subnet.branches], lines.end[subnet.branches])
-        substation = int(ends[grid.buses.is_substation[ends]][0])
-        self.trees = trees = Trees(grid.graph, subnet.branches, [substation])
-        self.source_pu = float(np.sqrt(grid.buses.max_v2[substation]))
+        source = (
+            int(ends[grid.buses.is_substation[ends]][0]) if forming_bus is None else forming_bus
+        )
+        self.trees = trees = Trees(grid.graph, subnet.branches, [source])
+        self.source_pu = float(np.sqrt(grid.buses.max_v2[source]))
         self.loads = np.flatnonzero(subnet.buses[grid.loads.bus])
         self.generators = np.flatnonzero(subnet.buses[grid.generators.bus])
         buses = np.append(grid.loads.bus[self.loads], grid.generators.bus[self.generators])
@@ -43,7 +47,7 @@ class RadialFlow:
         self._set_branches()
 
     def _set_branches(self) -> None:
-        """Give each place the branch above it. The substation's has no impedance and no limit."""
+        """Give each place the branch above it. The source's has no impedance and no limit."""
         grid, trees, lines = self.grid, self.trees, self.grid.branches
         self.branch = branch = trees.edge[1:]
         forward, ratio = lines.end[branch] == trees.node[1:], np.sqrt(lines.ratio2[branch])
@@ -67,7 +71,8 @@ class RadialFlow:
             (trees.parent[1:], np.arange(1, trees.size)), self.end_shunts, stubs, strict=True
         ):
             np.add.at(self.charging, places, shunt - stub * self.scale[places] ** 2)
-        self.charging[0] = self.end_shunts[0][trees.parent[1:] == 0].sum()
+        if grid.buses.is_substation[trees.node[0]]:
+            self.charging[0] = self.end_shunts[0][trees.parent[1:] == 0].sum()
         self.admittance = self.charging + grid.buses.shunt[trees.node] * self.scale**2
 
     def levels(self, profile_levels: Floats, surge: Floats | None = None) -> Floats:
@@ -122,6 +127,10 @@ class SweptFlow:
     """In the series impedance above each place, away from the substation."""
     is_solved: Bools
 
+    @property
+    def source_power(self) -> Complexes:
+        return np.asarray(self.feeder.source_pu * self.current[0].conj())
+
     def nominal_draw(self, point: int) -> Complexes:
         """What each place would draw at the substation's voltage, with its shunts."""
         feeder = self.feeder
@@ -172,7 +181,7 @@ class SweptFlow:
     @cached_property
     def holds(self) -> Bools:
         """Whether each point keeps every limit."""
-        return np.asarray(self.is_solved & (self.excess.max(axis=(0, 1)) <= 0))
+        return np.asarray(self.is_solved & (self.excess.max(axis=(0, 1), initial=0.0) <= 0))
 
     @cached_property
     def is_optimal(self) -> Bools:
@@ -197,6 +206,8 @@ class SweptFlow:
         low, _, overloaded = self.excess > 0
         imports = (self.current[1:] * self.voltage[1:].conj()).real > 0
         idle = ~self.levels[len(feeder.loads) :].any(axis=0)
-        sags = low.any(axis=0) & (reactive >= 0).all() & (self.is_solved | imports[0])
+        sags = (
+            low.any(axis=0) & (reactive >= 0).all() & (self.is_solved | (self.current[0].real > 0))
+        )
         overdraws = (overloaded & imports).any(axis=0) & (reactive == 0).all() & self.is_solved
         return np.asarray(~self.holds & (idle | sags | overdraws))

@@ -13,8 +13,8 @@ from solvers.problem.restoration import Problem, Schedule
 def first_starts(problem: Problem, arrivals: Sequence[int] | None = None) -> tuple[int, ...]:
     """A first guess at the intervals in which stages start.
 
-    They start when jobs end and slow switches become available, the slowest having first claim. Any that are
-    left start at the `arrivals`, by default when a truck could first dock.
+    They start when jobs end, and when slow switches become available, the slowest having first
+    claim. Any that are left start at the `arrivals`, by default when a truck could first dock.
     """
     arrivals = problem.arrival_starts if arrivals is None else arrivals
     natural = reversed(problem.natural_starts[1:])

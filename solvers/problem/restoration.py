@@ -130,7 +130,7 @@ class Problem:
 
     @property
     def is_staged(self) -> bool:
-        """Whether only the search forwards in time gives plans, as rounding and exchanges cannot."""
+        """Whether only the search forwards in time gives plans, and exchanges cannot."""
         grid = self.grid
         return bool(grid.case.has_block_loads or grid.situation.jobs or grid.needs_store.any())
 

@@ -1,7 +1,7 @@
 """The best use of a skeleton: a configuration that reaches every block it can, and may overload."""
 
 from collections import Counter, OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import BlockForest, Part
 from solvers.staging.stage import StageTask
 from solvers.staging.subtrees import Burden, Subtrees
-from solvers.staging.trials import Duty, PartTrials, Verdict
+from solvers.staging.trials import PartTrials, Verdict
 
 _KEPT_PARTS = 400
 _MOST_ROUNDS = 40
@@ -89,7 +89,7 @@ class Appraiser:
             )
             is_affected[part.blocks] = lacks or part.is_formed or moved[part.blocks].any()
             is_short |= bool(lacks)
-            worth_usd = task.dark_usd[part.blocks] @ kept
+            worth_usd = float(task.dark_usd[part.blocks] @ kept)
             served[part.blocks] = kept * (1 - min(verdict.usd, worth_usd) / max(worth_usd, 1e-9))
 
         decisions = self._realised(forest.decisions, live)
@@ -126,7 +126,7 @@ class Appraiser:
         """Alternate between choosing blocks under what is known, and trying that choice."""
         kept, waited = self._duties
         waits = moved[self._grid.load_block] & self.task.problem.transitions.is_stepwise
-        duty = Duty(kept.levels, np.where(waits, waited.surge, kept.surge), kept.hours, kept.supply)
+        duty = replace(kept, surge=np.where(waits, waited.surge, kept.surge))
         trials, effort = self._trials.of(forest.decisions, part), self._trials.effort
         parent, feed = forest.parents(part), forest.feeds(part)
         live_usd = self._live_usd(part, parent, feed, moved[part.blocks])

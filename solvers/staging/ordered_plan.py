@@ -94,7 +94,7 @@ def _sequences(problem: Problem, answer: Answer) -> tuple[Bools, list[_Timed]]:
 def _wished_times_s(operations: list[Operation], start_s: float) -> list[float]:
     """The first closing ends as the stage starts, so that what prepares for it is done by then."""
     ends_s = list(accumulate(step_s(each.switch) for each in operations))
-    closings_s = [end_s for end_s, each in zip(ends_s, operations, strict=True) if each.closes]
+    closings_s = [end_s for end_s, each in zip(ends_s, operations, strict=True) if each.energises]
     return [start_s + end_s - (closings_s or ends_s[-1:])[0] for end_s in ends_s]
 
 
@@ -177,6 +177,8 @@ class _States:
             for each in grid.situation.stores
         )
         later, route = grid.at(replace(grid.situation, stores=stores)), self._answer.route
-        family, stays = Family.only(decisions, surge), route.stays_in(interval)
+        stays, decisions = route.stays_in(interval), decisions.copy()
+        decisions[grid.holding] &= stays.presence(1, len(grid.links))[0]
+        family = Family.only(decisions, surge)
         found = Dispatcher(later, moment, [family], stays, self._tighten).run()
         return found.points[horizon.outlooks[0]][0]

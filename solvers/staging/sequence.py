@@ -5,7 +5,7 @@ that they take goes first. With all openings done, any state is a part of the fi
 radial and carries no more. An opening is put off only if the state holds without it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Operation:
     closes: bool
     decisions: Bools
     """The configuration that it leaves."""
+    lets_supply_in: bool = False
+    """Whether a source starts to form, or a repaired branch reconnects, as soon as it is done."""
+
+    @property
+    def energises(self) -> bool:
+        return self.closes or self.lets_supply_in
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,8 @@ class Sequencer:
                         )
                     )
                 if change.takes and not change.switches and done:
-                    done[-1] = Operation(done[-1].switch, done[-1].closes, self._valid(state))
-        return [*done[:-1], *(Operation(x.switch, x.closes, self._after) for x in done[-1:])]
+                    done[-1] = replace(done[-1], decisions=self._valid(state), lets_supply_in=True)
+        return [*done[:-1], *(replace(x, decisions=self._after) for x in done[-1:])]
 
     def _changes(self, state: Bools) -> list[_Change]:
         grid, after, groups = self._grid, self._after, dict[object, list[int]]()

@@ -10,12 +10,10 @@ from scenarios.arrays import Bools, Floats
 from solvers.backends.effort import Effort
 from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import Part
-from solvers.network.sweep import ROUGH, RadialFlow, SweptFlow
+from solvers.network.sweep import ROUGH, RadialFlow
+from solvers.staging.breaches import Breaches
 from solvers.staging.elastic import ElasticFlow
 from solvers.staging.subtrees import Burden
-
-_LOW, _HIGH, _CURRENT = range(3)
-_OVERLOADS_AT_ONCE = 12
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,11 @@ class PartTrials:
         self._subnet = part.subnetwork(grid)
         self._own = np.zeros(grid.block_count, dtype=np.intp)
         self._own[part.blocks] = np.arange(len(part.blocks))
-        self._feeder = RadialFlow(grid, self._subnet) if part.is_one_feeder else None
+        self._forming = [at for at in part.terminals if decisions[grid.forming[at]]]
+        self._feeder = None
+        if part.tree_count == 1 and grid.needs_store[grid.terminals.link[self._forming]].all():
+            buses = grid.terminals.bus[self._forming].tolist()
+            self._feeder = RadialFlow(grid, self._subnet, *buses)
 
     @cached_property
     def _elastic(self) -> ElasticFlow:
@@ -62,17 +64,35 @@ class PartTrials:
 
         `misses` counts how often each limit has been broken so far, which tightens its burden.
         """
-        if not len(live) and not self._part.terminals:
+        if not live.any() and (self._forming or not self._part.terminals):
             return Verdict(0.0)
-        if (feeder := self._feeder) is not None:
-            energised = np.append(True, live[self._own[self._grid.block[feeder.trees.node[1:]]]])
-            swept = feeder.solve(feeder.levels(duty.levels, duty.surge), ROUGH, energised)
-            effort.work += 8 + swept.voltage.size / 150
-            if swept.holds.all():
-                return Verdict(float(swept.usd_per_h @ duty.hours))
-            if self._part.is_plain_feeder and swept.is_hopeless.any():
-                return Verdict(np.inf, self._broken_limits(swept, misses))
-        return self._dispatched(duty, live, effort, misses)
+        found = self._swept(self._feeder, duty, live, effort, misses) if self._feeder else None
+        return found or self._dispatched(duty, live, effort, misses)
+
+    def _swept(
+        self, feeder: RadialFlow, duty: Duty, live: Bools, effort: Effort, misses: Counter[object]
+    ) -> Verdict | None:
+        """The verdict with nothing dispatched, unless a dispatch could change it."""
+        grid, block = self._grid, self._own[self._grid.block[feeder.trees.node]]
+        energised = np.append(True, live[block[1:]])
+        swept = feeder.solve(feeder.levels(duty.levels, duty.surge), ROUGH, energised)
+        effort.work += 8 + swept.voltage.size / 150
+        breaches, supplied = Breaches(swept, block, len(live), misses), np.zeros(len(grid.links))
+        beyond_source = []
+        for terminal in self._forming:
+            link = grid.terminals.link[terminal]
+            beyond_source = breaches.of_source(
+                duty.supply[:, link], grid.terminals.rating[terminal]
+            )
+            supplied[link] = swept.source_power.real @ duty.hours
+        has_surplus = bool(self._forming) and swept.source_power.real.min() < 0
+        if swept.holds.all() and not beyond_source and not has_surplus:
+            usd = swept.usd_per_h @ duty.hours + supplied @ duty.supply_usd_per_h
+            return Verdict(float(usd), supplied=supplied)
+        if len(self._part.links) > len(self._forming) or not grid.loads.firm[feeder.loads].all():
+            return None
+        burdens = [*breaches.of_network(), *beyond_source]
+        return Verdict(np.inf, burdens) if burdens else None
 
     def _dispatched(
         self, duty: Duty, live: Bools, effort: Effort, misses: Counter[object]
@@ -96,58 +116,3 @@ class PartTrials:
                 is_trimmed |= found.is_trimmed
         cost = Burden(slopes_usd, float(slopes_usd @ live) - usd, is_limit=False)
         return Verdict(usd, [cost] if np.isfinite(usd) else [], supplied, is_trimmed)
-
-    def _broken_limits(self, swept: SweptFlow, misses: Counter[object]) -> list[Burden]:
-        """The worst voltages, and the worst overload in each of a few blocks."""
-        if (collapsed := swept.is_hopeless & ~swept.is_solved).any():
-            return [self._collapse(swept, int(collapsed.argmax()))]
-        excess = np.where(swept.is_hopeless, swept.excess, -np.inf)
-        point, worst = excess.argmax(axis=2), excess.max(axis=2)
-        blocks = self._grid.block[swept.feeder.trees.node[1:]]
-        by_overload = np.argsort(-worst[_CURRENT], kind="stable")
-        firsts = np.sort(np.unique(blocks[by_overload], return_index=True)[1])
-        limits = [
-            *((kind, int(worst[kind].argmax())) for kind in (_LOW, _HIGH)),
-            *((_CURRENT, int(row)) for row in by_overload[firsts[:_OVERLOADS_AT_ONCE]]),
-        ]
-        broken = [limit for limit in limits if worst[limit] > 0]
-        misses.update(broken)
-        return [self._burden(swept, *each, int(point[each]), misses[each]) for each in broken]
-
-    def _burden(self, swept: SweptFlow, kind: int, row: int, point: int, misses: int) -> Burden:
-        """A limit in the lossless power flow, less the losses, which grow with the square."""
-        feeder, place, draw = swept.feeder, row + 1, swept.nominal_draw(point)
-        if kind == _CURRENT:
-            current = swept.current[place, point]
-            use = np.zeros(len(draw))
-            below = feeder.trees.below(place)
-            use[below] = (draw[below] * np.exp(1j * np.angle(current))).real
-            true = abs(current) * feeder.source_pu
-            allowed = true / np.sqrt(1 + swept.excess[kind, row, point])
-        else:
-            sign = 1 if kind == _LOW else -1
-            use = sign * feeder.drop_at(place, draw)
-            true = sign * (feeder.source_pu**2 - abs(swept.voltage[place, point]) ** 2)
-            allowed = true - swept.excess[kind, row, point] / feeder.scale[place] ** 2
-        used = float(use @ swept.energised)
-        room = used - (true - allowed)
-        if true > used > 0 and allowed > 0:
-            bend = (true - used) / used**2
-            room = 2 * allowed / (1 + np.sqrt(1 + 4 * bend * allowed))
-        # The first guess is generous, so that its error rules out no choice that holds.
-        room += abs(room) * (0.004 - 0.001 * 2.0**misses)
-        return Burden(self._by_block(swept, use), min(room, used - 1e-9))
-
-    def _collapse(self, swept: SweptFlow, point: int) -> Burden:
-        """Without a solution, only the lossless drop says what to give up."""
-        feeder, draw = swept.feeder, swept.nominal_draw(point)
-        flows = feeder.trees.sum_below(draw * swept.energised)
-        drops = feeder.trees.sum_along(2 * (feeder.impedance.conj() * flows).real)
-        place = int(drops.argmax())
-        lowest = self._grid.buses.min_v2[feeder.trees.node[place]] / feeder.scale[place] ** 2
-        room = min(feeder.source_pu**2 - lowest, 0.9 * drops[place])
-        return Burden(self._by_block(swept, feeder.drop_at(place, draw)), room)
-
-    def _by_block(self, swept: SweptFlow, use: Floats) -> Floats:
-        own = self._own[self._grid.block[swept.feeder.trees.node]]
-        return np.bincount(own, use, len(self._part.blocks)).astype(float)

@@ -1,0 +1,52 @@
+"""Plans with engines, batteries, docks and crews, against enumeration."""
+
+from functools import cache
+
+import pytest
+
+from solvers.upper_level import plan_restoration
+from tests.support.local_sources import (
+    cheapest_usd,
+    eight_repairs,
+    random_local_case,
+    with_forming_unit,
+)
+from tests.support.optimiser import assert_proven, plan_of
+
+GAP = 1e-4
+
+
+@cache
+def solved(kind, shedding, seed):
+    case = random_local_case(seed, kind, shedding)
+    return case, cheapest_usd(case)
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(x, marks=pytest.mark.slow) for x in (1, 2))])
+@pytest.mark.parametrize("shedding", ["partial", "none"])
+@pytest.mark.parametrize("kind", ["engine", "battery", "follower", "dock", "repair"])
+def test_each_back_end_finds_the_optimum(kind, shedding, seed, solver):
+    case, optimum_usd = solved(kind, shedding, seed)
+    plan = plan_of(case, solver=solver, stages=1, repair=False, gap=GAP)
+    assert plan.objective_usd == pytest.approx(optimum_usd, rel=3 * GAP)
+    assert_proven(plan, case, 10 * GAP)
+
+
+@pytest.mark.parametrize(("factor", "optimum_kw"), [(1, 2180), (1.5, 1480), (2, 1075)])
+def test_an_island_on_one_unit_serves_the_enumerated_optimum(shared_data, factor, optimum_kw):
+    case = with_forming_unit(shared_data, factor)
+    plan = plan_restoration(case, case.forecast)
+    assert plan.point_at(1800).served_kw.sum() == pytest.approx(optimum_kw)
+
+
+@pytest.mark.parametrize(
+    ("crews", "drives", "optimum_kwh"),
+    [(1, False, 33_985), (2, False, 20_520), (3, False, 16_110), (1, True, 38_949)],
+)
+def test_repairs_are_planned_in_the_best_order(shared_data, crews, drives, optimum_kwh):
+    case = eight_repairs(shared_data, crews, drives=drives)
+    plan = plan_restoration(case, case.forecast)
+    assert plan.cost_usd.unserved / case.costs.unserved_per_kwh == pytest.approx(
+        optimum_kwh, abs=0.5
+    )
