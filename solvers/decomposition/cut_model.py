@@ -103,7 +103,7 @@ def add_cuts(
     levels = horizon.levels[outlook, interval]
     probed = np.stack([(probe * cases.supplied)[slots] for probe in probes], axis=1)
     first_supply = np.ravel_multi_index((*slots, 0), cases.shape) if links else case
-    cost = program.variables(len(case))
+    cost = program.variables(len(case), lower=0)
     for family, holds in groups:
         own = np.flatnonzero(holds[case, interval])
         at_rest, by_link = pricer.planes(family, levels[own])
