@@ -16,12 +16,12 @@ from controllers.interface.commands import (
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SwitchLoad,
 )
 from controllers.interface.observation import Observation
+from relight.environment.switching import useful_switching
 from scenarios.errors import InputError
-from scenarios.graph.islands import Islands
 from scenarios.model.case import Case
-from scenarios.model.damage import bus_islands
 from scenarios.model.devices import DcLink, terminal_name
 from simulators.control.screening import refusal
 
@@ -60,8 +60,8 @@ class Actions:
 
     def masks(self, observation: Observation) -> Masks:
         """Mark with 1 each choice that, taken alone, would be neither refused nor pointless."""
-        useful = _useful_switching(self._case, observation)
-        switches = len(self._case.network.switches)
+        useful = useful_switching(self._case, observation)
+        switches = len(self._case.network.switches) + len(observation.load_switches)
         switching = [
             np.array([each is None or each in useful for each in dial.choices], np.int8)
             for dial in self.dials[:switches]
@@ -85,6 +85,9 @@ _Offers = Iterator[tuple[str, Sequence[Command]]]
 def _device_offers(case: Case, shares: list[float]) -> _Offers:
     for switch in case.network.switches:
         yield f"switch {switch.name}", [OpenSwitch(switch.name), CloseSwitch(switch.name)]
+    for load in case.network.loads:
+        if load.shedding == "whole":
+            yield f"load {load.name}", [SwitchLoad(load.name, False), SwitchLoad(load.name, True)]
     for link in case.dc_links:
         for bus in link.terminals:
             name = terminal_name(link.name, bus)
@@ -118,43 +121,12 @@ def _terminal_orders(case: Case, link: DcLink, bus: str, shares: list[float]) ->
 def _cap_offers(case: Case, shares: list[float]) -> _Offers:
     below_full = [share for share in shares if 0 <= share < 1]
     for load in case.network.loads:
-        caps_kw = [None, *(share * max(load.p_kw, 0) for share in below_full)]
-        yield f"load {load.name}", [CapLoad(load.name, each) for each in caps_kw]
+        if load.shedding == "partial":
+            caps_kw = [None, *(share * max(load.p_kw, 0) for share in below_full)]
+            yield f"load {load.name}", [CapLoad(load.name, each) for each in caps_kw]
     for generator in case.network.generators:
         caps_kw = [None, *(share * generator.rating_kw for share in below_full)]
         yield (
             f"generator {generator.name}",
             [CapGenerator(generator.name, each) for each in caps_kw],
         )
-
-
-def _useful_switching(case: Case, observation: Observation) -> set[Command]:
-    """The orders that change a switch's course, and would find the network radial when due."""
-    network, readings = case.network, observation.switches
-    ends_closed = {name: each.closed != (each.due_s is not None) for name, each in readings.items()}
-    useful: set[Command] = set()
-    islands: dict[frozenset[str], Islands] = {}
-    for switch in network.switches:
-        if readings[switch.name].stuck:
-            continue
-        if ends_closed[switch.name]:
-            useful.add(OpenSwitch(switch.name))
-            continue
-        # Count every closing that is under way, but only the openings that will be done in time.
-        due_s = observation.time_s + switch.operating_s
-        open_then = frozenset(
-            name
-            for name, each in readings.items()
-            if not ends_closed[name] and (each.due_s or 0) <= due_s
-        )
-        if open_then not in islands:
-            islands[open_then] = bus_islands(network, open_then, observation.damage)
-        others = {each.name for each in network.switches_on[switch.branch]} - {switch.name}
-        branch = network.branches[network.branch_index[switch.branch]]
-        ends = network.bus_index[branch.from_bus], network.bus_index[branch.to_bus]
-        if readings[switch.name].closed or (
-            switch.branch not in observation.damage.branches
-            and (others & open_then or not islands[open_then].would_loop(*ends))
-        ):
-            useful.add(CloseSwitch(switch.name))
-    return useful

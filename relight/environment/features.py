@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 from controllers.interface.observation import Observation
 from scenarios.model.case import Case
 from scenarios.model.devices import TerminalMode
+from scenarios.model.network import Load
+from scenarios.reading.rules import can_trip
 
 Arrays = dict[str, NDArray[np.float32]]
 
 _SHARE, _SIGNED, _RATIO = (0.0, 1.0), (-1.0, 1.0), (0.0, 2.0)
 _LEVEL = (-10.0, 10.0)
+_SURGE = (0.0, 20.0)
+
+_Readings = dict[str, tuple[tuple[float, float], list[Any]]]
 
 
 class Features:
@@ -22,6 +27,7 @@ class Features:
 
     def __init__(self, case: Case, example: Observation) -> None:
         self._case = case
+        self._can_trip = can_trip(case.network.loads, case.isolation)
         self._boxes = {
             name: spaces.Box(low, high, (len(values),), np.float32)
             for name, ((low, high), values) in self._read(example).items()
@@ -36,7 +42,7 @@ class Features:
             for name, box in self._boxes.items()
         }
 
-    def _read(self, seen: Observation) -> dict[str, tuple[tuple[float, float], list[Any]]]:
+    def _read(self, seen: Observation) -> _Readings:
         case, network = self._case, self._case.network
         buses = [seen.buses[each.name] for each in network.buses]
         branches = [(each, seen.branches[each.name]) for each in network.branches]
@@ -76,7 +82,34 @@ class Features:
                 _SHARE,
                 [now.travel_s.get(sop, np.inf) / case.duration_s for now, sop in places],
             ),
+            **self._read_rules(seen),
         }
+
+    def _read_rules(self, seen: Observation) -> _Readings:
+        """Read what only some rules bring. Without those rules, the arrays are empty."""
+        case, network = self._case, self._case.network
+        switches = [seen.switches[each.name] for each in network.switches]
+        whole = [seen.load_switches[x.name] for x in network.loads if x.shedding == "whole"]
+        loads = network.loads if case.has_cold_loads else ()
+        queued = [*switches, *whole] if case.switching == "stepwise" else []
+        waits_s = [(each.due_s or seen.time_s) - seen.time_s for each in queued]
+        return {
+            "switch_tripped": (_SHARE, [x.tripped for x in switches] if self._can_trip else []),
+            "load_on": (_SHARE, [each.closed for each in whole]),
+            "load_moving": (_SHARE, [each.due_s is not None for each in whole]),
+            "operation_due": (_LEVEL, [wait_s / case.interval_s for wait_s in waits_s]),
+            "load_pickup": (_SURGE, _per((seen.loads[x.name].pickup_kw, x.p_kw) for x in loads)),
+            "load_surge": (_SURGE, [_surge(each, seen) for each in loads]),
+        }
+
+
+def _surge(load: Load, seen: Observation) -> float:
+    """Give a load's surge as a share of its demand: a dark one's is that of a return now."""
+    interruption = seen.interruptions.get(load.name)
+    if load.cold_load is None or interruption is None:
+        return 0.0
+    end_s = seen.time_s if interruption.end_s is None else interruption.end_s
+    return float(load.cold_load.surge(end_s - interruption.start_s, seen.time_s - end_s))
 
 
 def _per(pairs: Iterable[tuple[float, float]]) -> list[float]:
