@@ -32,6 +32,18 @@ def test_check_describes_a_scenario(capsys, tmp_path):
     assert "2 buses, 500.0 kW" in out
 
 
+def test_check_takes_set_and_shows_the_rules(capsys, tmp_path):
+    loads = "loads=[{buses: [b, c], shedding: none, cold_load: {peak: 1.5}}]"
+    arguments = ("check", write_study(tmp_path), "--set", loads, "--set", "switching=stepwise")
+    _, out, err = command(capsys, *arguments)
+    for shown in ("stepwise", "CB 1, CB 4", "none for 2 loads", "2 loads, up to 1.5 times"):
+        assert shown in out
+    assert "added" in err
+    rules = json.loads(command(capsys, *arguments, "--json")[1])["rules"]
+    assert (rules["shedding"], rules["cold_loads"]) == ({"partial": 2, "none": 2}, 2)
+    assert "relight new" in refusal(check, tmp_path, overrides={"switching": "stepwise"})
+
+
 def test_check_exits_2_on_bad_input(capsys, tmp_path):
     status, out, err = command(capsys, "check", tmp_path / "missing.json")
     assert (status, out) == (2, "")
@@ -53,6 +65,7 @@ GRIDS = {
     "overloaded and sagging": {
         "branches_csv": BRANCHES.replace("open", "open,rating_a").replace("0.25,0.5,0", "6,6,0,40")
     },
+    "with parallel circuits at a head": {"branches_csv": BRANCHES + "1b,Mühle,head,0.25,0.5,0\n"},
     "with profile names": {
         "buses_csv": BUSES.replace("q_kvar", "q_kvar,profile").replace(",400\n", ",400,shop\n")
     },
@@ -67,13 +80,30 @@ GRIDS = {
 def test_new_writes_a_sound_study_that_can_be_restored(tmp_path, grid):
     write_study(tmp_path / "grid", **GRIDS[grid])
     path = new(tmp_path / "grid", out=tmp_path / "study")
-    assert not any("nameplate" in warning for warning in check(path).warnings)
-    summary = run(path, controller="greedy", overrides={"outage.end": "10:30"}).summary
-    assert summary.restoration_ratio > 0.9
+    study = check(path)
+    assert not re.search("nameplate|healthy feeder|[Nn]o switch|added", "".join(study.warnings))
+    assert (study.case.isolation, study.case.switching) == ("switched", "stepwise")
+    assert study.case.has_block_loads and study.case.has_cold_loads
+    assert not study.case.damage.buses
+    result = run(path, controller="greedy", overrides={"outage.end": "10:30"})
+    assert result.summary.restoration_ratio > 0.9
+    assert list(result.events.detail[result.events.kind == "isolation"]) == ["tripped by a fault"]
 
     path.write_text(re.sub(r"(?m)^( *)# (?!yaml-)", r"\1", path.read_text("utf-8")), "utf-8")
     with_examples = load_scenario(path)
     assert with_examples.case.sops and with_examples.case.trucks and with_examples.events
+    assert "healthy feeder" not in "".join(with_examples.warnings)
+
+
+def test_new_says_truly_how_to_get_the_papers_world(tmp_path):
+    write_study(tmp_path / "grid")
+    path = new(tmp_path / "grid", out=tmp_path / "study")
+    keys = re.search("delete the lines that set (.*)\\.", text := path.read_text("utf-8"))[1]
+    path.write_text(re.sub(f"(?m)^.*({re.sub(', | and ', '|', keys)}):.*$", "", text), "utf-8")
+    scenario = load_scenario(path)
+    case = scenario.case
+    assert (case.isolation, case.switching, scenario.warnings) == ("element", "together", ())
+    assert not case.has_block_loads and not case.has_cold_loads
 
 
 def test_new_never_overwrites_a_scenario(tmp_path):

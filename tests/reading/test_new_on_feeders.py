@@ -51,7 +51,7 @@ def test_without_ties_the_fault_is_on_the_trunk_and_not_on_one_of_many_services(
     )
     script = f"{STIFF}{MAIN}New Line.onward mid end\n{services}"
     case = load_scenario(new(written(tmp_path, script), out=tmp_path / "study")).case
-    assert outage_load_kw(case) == 100
+    assert [fault.element for fault in case.faults] == ["onward"]
 
 
 @pytest.mark.slow

@@ -65,5 +65,7 @@ def test_without_a_fault_the_plan_is_the_least_loss_configuration(
 @pytest.mark.slow
 def test_long_feeders_with_a_switch_on_every_line_are_restored_in_full(tmp_path):
     """`new` has checked by AC power flow that closing one tie restores everything here."""
-    case = load_scenario(relight.new("pandapower:mv_oberrhein", out=tmp_path / "study")).case
+    path = relight.new("pandapower:mv_oberrhein", out=tmp_path / "study")
+    papers_world = {"outage.isolation": "element", "switching": "together", "loads": []}
+    case = load_scenario(path, overrides=papers_world).case
     assert plan_of(case, gap=None, stages=1).cost_usd.unserved < 1

@@ -11,7 +11,6 @@ from relight.studies.new.text import SCHEMA_FILE, scenario_text
 from scenarios.errors import InputError
 from scenarios.loading import SCENARIO_FILE, load_network
 from scenarios.reading.networks.formats import SAMPLE_PREFIXES
-from scenarios.reading.networks.radial import made_radial
 from scenarios.reading.networks.saved_network import write_saved_network
 from scenarios.reading.schema.json_schema import schema_text
 from scenarios.reading.text.problems import Problems, unused_name
@@ -31,7 +30,7 @@ def new(network: Any, *, out: str | Path) -> Path:
         raise InputError(f"{path} already exists. Name another folder, or delete that file.")
     grid, warnings = load_network(network, problems := Problems())
     try:
-        choices = choose(made_radial(grid, Problems()))
+        choices = choose(grid)
     except InputError:
         # If the network as read has no solution either, this says whether its own tool has one.
         check_network(grid, native=problems.native)

@@ -4,10 +4,20 @@ import json
 import re
 from collections.abc import Iterator
 
-from relight.studies.new.choices import Choices
+from relight.studies.new.choices import EXAMPLE_LOAD_CURVE, Choices
+from relight.studies.new.switches import Entry
 from scenarios.model.network import Network
 
 SCHEMA_FILE = "scenario.schema.json"
+
+_SETTINGS = """\
+interval_minutes: 15
+controller: bilevel
+
+costs:
+  unserved_per_kwh: 30
+  energy_per_kwh: 0.076
+  switch_operation: 1"""
 
 
 def scenario_text(name: str, source: str, choices: Choices) -> str:
@@ -15,6 +25,9 @@ def scenario_text(name: str, source: str, choices: Choices) -> str:
         _head(name, source, choices),
         "\n".join(_branches(choices)),
         _outage(choices),
+        "\n".join(_switches(choices)),
+        _loads(choices),
+        _SETTINGS,
         _examples(choices),
     )
     return "\n\n".join(filter(None, sections)) + "\n"
@@ -33,6 +46,8 @@ def _head(name: str, source: str, choices: Choices) -> str:
     return f"""\
 # yaml-language-server: $schema={SCHEMA_FILE}
 ## Lines with ## explain. Lines with one # are examples: remove the "# " to use them.
+## This study has the conditions of a real grid. For the idealised world of Song et al. (2025),
+## delete the lines that set isolation, switching, shedding, cold_load and trips.
 format: 1
 name: {_name(name or "study")}
 
@@ -43,7 +58,9 @@ network:
   ## These limits were chosen to leave room for its forecast error. Put in your own.
   voltage_limits_pu: [{low_pu:g}, {high_pu:g}]
   ## Lines without a rating have no limit, unless you give one.
-  # default_rating_a: 400"""
+  # default_rating_a: 400
+  ## Write manual if most switches are worked on site. Breakers stay remote.
+  default_switch_kind: remote"""
 
 
 def _branches(choices: Choices) -> Iterator[str]:
@@ -51,7 +68,7 @@ def _branches(choices: Choices) -> Iterator[str]:
         yield "branches:"
     if choices.raised_ratings_a:
         yield "  ## These are overloaded in the normal state, or within its forecast error, so"
-        yield "  ## protection would shed load even without a fault. Their ratings are raised"
+        yield "  ## protection would trip even without a fault. Their ratings are raised"
         yield "  ## here. Delete a line to undo that."
     for name, rating_a in choices.raised_ratings_a.items():
         own = choices.normal.branch_table.rating_a[choices.network.branch_index[name]]
@@ -79,15 +96,51 @@ outage:
   ## A fault may also be {{bus: NAME}} or {{between: [BUS, BUS]}}.
   faults:
     - {{branch: {_name(outage.fault.name)}}}
+  ## A fault trips the nearest breaker. The controller then isolates the fault and recloses.
+  isolation: switched
 
-interval_minutes: 15
-switching_minutes: {{remote: 0.5, manual: 30}}
-controller: bilevel
+## The control room works one operation at a time, and every state in between counts.
+switching: stepwise
+switching_minutes: {{remote: 0.5, manual: 30}}"""
 
-costs:
-  unserved_per_kwh: 30
-  energy_per_kwh: 0.076
-  switch_operation: 1"""
+
+def _switches(choices: Choices) -> Iterator[str]:
+    breakers = [each for each in choices.switches if each.trips]
+    isolators = [each for each in choices.switches if not each.trips]
+    yield "## An entry changes a switch or adds one. A breaker, recloser or fuse trips."
+    yield "switches:"
+    if breakers:
+        yield "  ## Each feeder is taken to have a breaker at its head."
+    else:
+        yield "  ## The network's own breakers are used."
+    yield from map(_entry, breakers)
+    if isolators:
+        yield "  ## No switch of the network isolates the faulted branch alone, so this one is made"
+        yield "  ## up. Put in those that you have, or write switch_every_line: true under network."
+    yield from map(_entry, isolators)
+    yield f"  # - {{branch: {_name(choices.outage.tie.name)}, kind: manual}}"
+
+
+def _entry(entry: Entry) -> str:
+    names = {"name": entry.name, "branch": entry.branch, "at": entry.at}
+    keys = [f"{key}: {_name(name)}" for key, name in names.items() if name is not None]
+    return f"  - {{{', '.join(keys + ['trips: true'] * entry.trips)}}}"
+
+
+def _loads(choices: Choices) -> str:
+    vital = _name(_a_load_in(choices.outage.area, choices.network))
+    return f"""\
+loads:
+  - buses: all
+    ## A load draws all its demand while its bus is live. With whole it has a remote switch of its
+    ## own, and with partial it can be dimmed to any level.
+    shedding: none
+    ## After a long interruption a load draws peak times its demand, holds that, and then decays.
+    ## These values are assumptions, not measurements. Put in your own.
+    cold_load: {{peak: 2.0, hold_minutes: 20, decay_minutes: 30, build_minutes: 30}}
+    ## With the profiles below:
+    # profile: homes
+  # - {{buses: [{vital}], priority: 5, customers: 120}}"""
 
 
 def _far_end(choices: Choices) -> str:
@@ -105,24 +158,17 @@ def _a_load_in(area: frozenset[str], network: Network) -> str:
 def _examples(choices: Choices) -> str:
     outage = choices.outage
     (healthy,) = {outage.tie.from_bus, outage.tie.to_bus} - outage.area
-    dark, vital = _name(_far_end(choices)), _name(_a_load_in(outage.area, choices.network))
+    dark = _name(_far_end(choices))
     size_kw = float(f"{outage.load_kw / 2:.1g}")
     return f"""\
-## Every switch is remote unless you say otherwise. An entry changes a switch or adds one.
-# switches:
-#   - {{branch: {_name(outage.tie.name)}, kind: manual}}
-
 ## Without profiles, load and generation are forecast at nameplate. Curves may also come from a
-## CSV or xlsx file with a time column: "forecast: day.csv".
+## CSV or xlsx file with a time column: "forecast: day.csv". A load follows the one that it names.
 # profiles:
 #   forecast:
 #     after_minutes: [0, 60, 120, 180]
 #     curves:
-#       homes: [0.7, 0.8, 0.9, 0.8]
+#       homes: {list(EXAMPLE_LOAD_CURVE)}
 #       pv: [0.5, 0.7, 0.8, 0.7]
-# loads:
-#   - {{buses: all, profile: homes}}
-#   - {{buses: [{vital}], priority: 5, customers: 120}}
 # generators:
 #   - {{buses: [{dark}], rating_kw: {size_kw / 2:g}, profile: pv}}
 
