@@ -7,7 +7,7 @@ from controllers.interface.observation import Outcome
 
 ElementKind = Literal[
     "", "bus", "branch", "switch", "load", "generator", "substation", "sop", "terminal", "truck",
-    "road",
+    "road", "unit", "crew",
 ]  # fmt: skip
 LimitKind = Literal[
     "", "low_voltage", "high_voltage", "branch_overload", "source_overload", "store_deficit",
@@ -15,9 +15,9 @@ LimitKind = Literal[
 ]  # fmt: skip
 Obstacle = Literal[
     "", "invalid", "broken", "stuck", "fault", "loop", "substations", "no_road", "docks_taken",
-    "out_of_service", "unbalanced_link", "dead_bus", "other_source", "weak_source",
+    "out_of_service", "unbalanced_link", "dead_bus", "other_source", "weak_source", "starting",
+    "no_fuel", "connecting",
 ]  # fmt: skip
-Actor = Literal["", "control room", "crew", "protection"]
 
 WORLD_KINDS = {
     *("command", "switch", "isolation", "fault", "repair", "breakdown", "late", "limit"),
@@ -56,15 +56,15 @@ class LogEntry:
     amount_kw: float | None = None
     """The power that protection took at first, or that a command names."""
     site: str = ""
-    """The SOP that a truck leaves, heads for or reaches."""
+    """The SOP or dock that a truck leaves, heads for or reaches, or a crew's job."""
     route: tuple[str, ...] = ()
-    """The junctions that a truck will pass, up to its site's."""
+    """The junctions that a truck or a crew will pass, up to its site's."""
     due_s: float | None = None
-    """When a truck should arrive, or the time that a switching order names."""
+    """When a truck or a crew should arrive, or the time that a switching order names."""
     cost_usd: float | None = None
     """What a controller's plan is expected to cost."""
-    by: Actor = ""
-    """Who moved a switch, or tried to: the `control room`, a `crew` on site, or `protection`."""
+    by: str = ""
+    """Who acted or tried to: the `control room`, `protection`, a crew by name, or any `crew`."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Intervention:
     kind: Literal["shed", "curtail", "cutback", "trip", "standby"]
     """What the grid does."""
     element: str
-    """Where the cause lies: a bus, branch, terminal, SOP or substation."""
+    """Where the cause lies: a bus, branch, terminal, SOP, unit or substation."""
     reason: str
     """The cause in words."""
     amount: str = field(default="", compare=False)

@@ -1,8 +1,10 @@
 """The state of the world at one instant, as the simulators hand it to each other."""
 
+import math
 from dataclasses import dataclass, field
 
 from scenarios.arrays import Bools, Floats
+from scenarios.model.crews import JobKey
 from scenarios.model.damage import Damage
 from scenarios.model.devices import TerminalMode
 from scenarios.model.roads import RoadPosition
@@ -18,7 +20,7 @@ class GridState:
     vm_pu: Floats
     """The voltage of each bus."""
     sources: tuple[str | None, ...]
-    """For each bus, the substation or the forming terminal ("SOP@bus") of its island."""
+    """For each bus, the substation, unit or forming terminal ("SOP@bus") of its island."""
     shunt_kw: Floats
     """For each bus, what its shunts draw."""
     substation_kw: Floats
@@ -91,6 +93,22 @@ class TruckState:
     """What driving takes from its battery, which is 0 unless it is moving."""
     broken: bool = False
     """Whether it has broken down."""
+    connected_s: float = math.inf
+    """While it is being connected at its destination, when it will be docked."""
+
+
+@dataclass(frozen=True)
+class CrewState:
+    """Where a crew is and what it has been sent to do."""
+
+    position: RoadPosition | None
+    """Where it is on the roads, if there are any."""
+    job: JobKey | None
+    """Its job, unless it is idle."""
+    on_site: bool
+    """Whether it has arrived at that job."""
+    arrival_s: float
+    """When it arrived, or should. Infinite if it is idle or has no open way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,3 +137,7 @@ class Frame:
     """The caps that stand on loads, by name."""
     generator_caps_kw: dict[str, float] = field(default_factory=dict)
     """The caps that stand on generators, by name."""
+    crews: tuple[CrewState, ...] = ()
+    """The state of each of `Case.crews`."""
+    working_crews: frozenset[str] = frozenset()
+    """The crews that are at work. Others on site wait for an order, or stand by another crew."""

@@ -9,12 +9,15 @@ from controllers.interface.commands import (
     CloseSwitch,
     Command,
     OpenSwitch,
+    SendCrew,
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
     SwitchLoad,
 )
 from scenarios.model.case import Case
+from scenarios.model.crews import job_name
 from scenarios.model.devices import terminal_name
 from simulators.log import ElementKind, LogEntry
 
@@ -29,14 +32,15 @@ def command_entry(time_s: float, command: Command, case: Case) -> LogEntry:
         case SwitchLoad(load, on, at_s):
             detail, verb = ("switch on", "close") if on else ("switch off", "open")
             return _timed(entry(str(load), detail, "load", verb), at_s, case)
-        case SetTerminal(sop, bus, mode, p_kw, q_kvar, voltage_pu):
-            settings = {
-                "forming": f" at {float(voltage_pu):.4f} pu",
-                "dc_voltage": f", {float(q_kvar):.1f} kvar",
-                "pq": f", {float(p_kw):.1f} kW, {float(q_kvar):.1f} kvar",
-            }
-            name = terminal_name(str(sop), str(bus))
-            return entry(name, mode + settings.get(mode, ""), "terminal", mode)
+        case SetTerminal(sop, bus, mode):
+            return entry(terminal_name(str(sop), str(bus)), _setting(command), "terminal", mode)
+        case SetUnit(unit, mode):
+            return entry(str(unit), _setting(command), "unit", mode)
+        case SendCrew(crew):
+            if command.job is None:
+                return entry(str(crew), "stop", "crew", "stop")
+            verb, site = "work" if command.job[0] == "switch" else "repair", job_name(command.job)
+            return entry(str(crew), f"{verb} {site}", "crew", "send", site=site)
         case CapLoad(element, max_kw) | CapGenerator(element, max_kw):
             kind: ElementKind = "load" if isinstance(command, CapLoad) else "generator"
             if max_kw is None:
@@ -52,6 +56,16 @@ def command_entry(time_s: float, command: Command, case: Case) -> LogEntry:
             detail = f"{verb} at {size_kw:.1f} kW"
             return entry(str(truck), detail, "truck", verb, amount_kw=size_kw)
     return entry("", type(command).__name__)
+
+
+def _setting(command: SetTerminal | SetUnit) -> str:
+    """Word a mode with the figures that it uses."""
+    figures = {
+        "forming": f" at {float(command.voltage_pu):.4f} pu",
+        "dc_voltage": f", {float(command.q_kvar):.1f} kvar",
+        "pq": f", {float(command.p_kw):.1f} kW, {float(command.q_kvar):.1f} kvar",
+    }
+    return command.mode + figures.get(command.mode, "")
 
 
 def _timed(entry: LogEntry, at_s: float | None, case: Case) -> LogEntry:

@@ -5,6 +5,7 @@ Elements are named as in the scenario; 22 and "22" are the same name.
 
 from dataclasses import dataclass
 
+from scenarios.model.crews import JobKey, JobKind
 from scenarios.model.devices import TerminalMode, UnitMode
 from scenarios.model.operating_point import OperatingPoint
 
@@ -145,6 +146,13 @@ class SendCrew:
     """The bus whose fault it is to repair."""
     switch: Name | None = None
     """The manual switch at which it is to carry out the operation that has been ordered."""
+
+    @property
+    def job(self) -> JobKey | None:
+        """The job as `CrewReading.job` gives it."""
+        kinds: tuple[JobKind, ...] = "branch", "bus", "switch"
+        named = ((kind, getattr(self, kind)) for kind in kinds)
+        return next(((kind, str(name)) for kind, name in named if name is not None), None)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class BusReading:
     vm_pu: float
     """The magnitude of its voltage, which is 0 at a dead bus."""
     source: str | None
-    """The substation, or the forming terminal as "SOP@bus", that holds this island's voltage."""
+    """The substation, the unit, or the terminal as "SOP@bus", that holds this island's voltage."""
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,13 @@ class SwitchReading:
     """True once an operation on it has failed."""
     tripped: bool = False
     """True from when protection or a fault trips it until it is closed again."""
+    awaits_crew: bool = False
+    """True while an operation is ordered that no crew can get on with. `due_s` is then infinite."""
 
 
 @dataclass(frozen=True)
 class TerminalReading:
-    """The state of an SOP's terminal."""
+    """The state of a terminal of an SOP or a dock."""
 
     mode: TerminalMode
     """The mode in effect, which is not the one ordered if the grid does not allow that."""
@@ -91,17 +93,17 @@ class TruckReading:
     """The state of a truck."""
 
     docked_at: str | None
-    """The SOP at which it is docked, if any."""
+    """The SOP or dock at which it is docked, if any."""
     destination: str | None
-    """The SOP that it is bound for or waiting at, if any."""
+    """The SOP or dock that it is bound for, waiting at or being connected to, if any."""
     position: RoadPosition
     """Where it is on the roads."""
     energy_kwh: float
-    """What its battery holds."""
+    """What its battery holds, or what a mobile generator's fuel still lasts for."""
     p_kw: float
     """The power of its battery at the dock, positive on discharge."""
     travel_s: dict[str, float]
-    """Driving time to each SOP from here and now, (19). Infinite where there is no way."""
+    """The time to drive, (19), and connect to each SOP and dock. Infinite where there is no way."""
     broken: bool = False
     """Whether it has broken down."""
 
@@ -180,7 +182,7 @@ class Observation:
     switches: dict[str, SwitchReading]
     """The reading of each switch."""
     terminals: dict[tuple[str, str], TerminalReading]
-    """The reading of each SOP terminal."""
+    """The reading of each terminal of an SOP or a dock."""
     trucks: dict[str, TruckReading]
     """The reading of each truck."""
     damage: Damage

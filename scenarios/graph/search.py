@@ -33,11 +33,21 @@ def spread_supply(
 
 
 class Route(NamedTuple, Generic[AnyLeg]):
-    """A drive that ends at a junction."""
+    """A drive that ends at a junction. Routes share their beginnings, so none is ever copied."""
 
     arrival_s: float
     junction: str
-    legs: tuple[AnyLeg, ...] = ()
+    last_legs: tuple[AnyLeg, ...] = ()
+    before: "Route[AnyLeg] | None" = None
+    """The drive up to the last legs."""
+
+    @property
+    def legs(self) -> tuple[AnyLeg, ...]:
+        """All its legs, from the first."""
+        routes = [self]
+        while (before := routes[-1].before) is not None:
+            routes.append(before)
+        return tuple(leg for route in reversed(routes) for leg in route.last_legs)
 
 
 def quickest_routes(
@@ -52,14 +62,15 @@ def quickest_routes(
     express. Dijkstra's algorithm still holds, since leaving later never means arriving sooner.
     """
     turn = count()  # Of equally quick routes, the one found first is kept.
-    queue = [(start.arrival_s, start.junction, next(turn), start.legs) for start in starts]
+    queue = [(start.arrival_s, start.junction, next(turn), start) for start in starts]
     heapq.heapify(queue)
     reached: set[str] = set()
     while queue:
-        time_s, junction, _, legs = heapq.heappop(queue)
+        time_s, junction, _, route = heapq.heappop(queue)
         if junction not in reached:
             reached.add(junction)
-            yield Route(time_s, junction, legs)
+            yield route
             for end, leg in legs_from(junction):
                 if end not in reached:
-                    heapq.heappush(queue, (end_s(leg, time_s), end, next(turn), (*legs, leg)))
+                    onward = Route(end_s(leg, time_s), end, (leg,), route)
+                    heapq.heappush(queue, (onward.arrival_s, end, next(turn), onward))

@@ -127,6 +127,16 @@ class Case:
         return (*self.engines, *self.storage)
 
     @cached_property
+    def unit_by_name(self) -> dict[str, Unit]:
+        """Each engine and stationary battery, by name."""
+        return {unit.name: unit for unit in self.units}
+
+    @cached_property
+    def source_of_unit(self) -> dict[str, int]:
+        """Each unit's position in `sources`, by name."""
+        return {source.name: at for at, source in enumerate(self.sources) if source.is_unit}
+
+    @cached_property
     def dc_links(self) -> tuple[DcLink, ...]:
         """Everything that has terminals: the SOPs, the docks, and a link for each unit."""
         return (*self.sops, *self.docks, *map(link_of, self.units))

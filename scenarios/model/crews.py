@@ -9,6 +9,11 @@ JobKey = tuple[JobKind, str]
 """The fault on a branch or bus to repair, or the manual switch to work."""
 
 
+def job_name(job: JobKey) -> str:
+    """Name a job as events do: its kind, a space and its element, such as `branch 3`."""
+    return " ".join(job)
+
+
 @dataclass(frozen=True)
 class Crew:
     """People with a vehicle, who do one job at a time."""

@@ -19,7 +19,7 @@ class Source:
     """Something that can hold the voltage of an island. `Case.sources` lists them."""
 
     name: str
-    """A substation's own name, or "SOP@bus" for a terminal."""
+    """A substation's or a unit's own name, or "SOP@bus" for a terminal."""
     kind: SourceKind
     """The kind of device that it is."""
     bus: str
@@ -32,6 +32,13 @@ class Source:
     """The voltage of a source that always forms. None means that it forms when ordered to."""
     link: str | None = None
     """The DC link that it draws on. None means that it needs none."""
+    is_unit: bool = False
+    """Whether it is the terminal of an engine or a stationary battery."""
+
+    @property
+    def element_kind(self) -> SourceKind | Literal["unit"]:
+        """What events call it. Users know a unit's terminal only as the unit."""
+        return "unit" if self.is_unit else self.kind
 
 
 class Store:
@@ -139,4 +146,13 @@ class Truck(Store):
     driving_kw: float = 3.0
     """What it draws from its battery while it moves."""
     fuel_per_kwh: float | None = None
-    """The price of fuel for each kWh that a mobile generator gives. None means a battery."""
+    """The price of fuel for each kWh that a mobile generator gives. None means a battery.
+
+    A generator starts full, can run to 0 and drives on other fuel, whatever the fields above say.
+    """
+
+    def __post_init__(self) -> None:
+        if not self.can_charge:
+            fixed = {"soc_initial": 1.0, "soc_min": 0.0, "soc_max": 1.0, "driving_kw": 0.0}
+            for name, value in fixed.items():
+                object.__setattr__(self, name, value)

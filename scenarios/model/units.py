@@ -1,9 +1,9 @@
 """Engines, batteries and docks: each supplies a bus through a DC link with one terminal."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from scenarios.model.devices import DcLink, Store, Truck
+from scenarios.model.devices import DcLink, Source, Store, Truck
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,10 @@ class UnitLink(DcLink):
     @property
     def can_form(self) -> bool:
         return self.grid_forming
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return tuple(replace(each, name=self.name, is_unit=True) for each in super().sources)
 
 
 @dataclass(frozen=True)

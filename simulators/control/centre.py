@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import cast, get_args
 
-from controllers.interface.commands import Command, Note, WakeAt
+from controllers.interface.commands import Command, Note, SendCrew, WakeAt
 from controllers.interface.observation import Observation, Outcome
 from scenarios.model.case import Case
+from simulators.control.dispatcher import Dispatcher
 from simulators.control.readings import Instruments
 from simulators.control.screening import Breakdowns, Refused, Screen
 from simulators.grid.simulator import GridReport
@@ -16,6 +17,7 @@ from simulators.log import WORLD_KINDS, ElementKind, Intervention, LogEntry, New
 from simulators.records.recording import Received
 from simulators.state import Frame
 from simulators.traffic.simulator import TrafficReport
+from simulators.traffic.travel_times import TravelTimes
 
 MOST_CALLS = 20
 """At one instant. A controller that always asks to be woken at once would stop the clock."""
@@ -35,7 +37,9 @@ class ControlCentre:
 
     def __init__(self, case: Case, seed: int, time_limit_s: float | None = None) -> None:
         self._case, self._screen = case, Screen(case)
-        self._instruments = Instruments(case, seed, time_limit_s)
+        travel = TravelTimes(case.roads)
+        self._dispatcher = Dispatcher(case, travel)
+        self._instruments = Instruments(case, seed, time_limit_s, travel, self._dispatcher)
         self.received: list[Received] = []
         self._answers = 0
         self._alarms_s: set[float] = set()
@@ -85,7 +89,12 @@ class ControlCentre:
         causes, outcomes = frozenset(self._causes), tuple(self._outcomes)
         self._causes, self._outcomes = set(), []
         self._calls.append(causes)
-        return self._instruments.read(self.frame(), self._grid, causes, outcomes)
+        return self._instruments.read(self.frame(), self._grid, self._traffic, causes, outcomes)
+
+    def crew_orders(self) -> list[SendCrew]:
+        """Send idle crews to the ordered switches that have none, once the controller is done."""
+        switches = self._grid.unstaffed_switches
+        return self._dispatcher.orders(switches, self.time_s, self._traffic) if switches else []
 
     def accept(self, answer: Sequence[object]) -> list[Command]:
         """Check an answer against the present state, and give the commands that pass."""
@@ -105,7 +114,7 @@ class ControlCentre:
             if isinstance(command, WakeAt):
                 self._alarms_s.add(instant(max(float(command.time_s), self.time_s)))
             elif isinstance(command, Note):
-                self._log.log(_note_entry(self.time_s, command))
+                self._log.log(_note_entry(self.time_s, command, self._case))
             else:
                 passed.append(command)
         self._answers += 1
@@ -117,6 +126,7 @@ class ControlCentre:
             switches={name for name, switch in self._grid.switches.items() if switch.stuck},
             sops=self._grid.broken_sops,
             trucks={store.name for store, now in stores if now.broken},
+            faults=self._grid.faults,
         )
 
     def log(self, kind: str, element: str, detail: str) -> None:
@@ -140,6 +150,8 @@ class ControlCentre:
             self._log.switch_operations,
             load_caps_kw=self._grid.load_caps_kw,
             generator_caps_kw=self._grid.generator_caps_kw,
+            crews=self._traffic.crews,
+            working_crews=self._grid.working_crews,
         )
 
 
@@ -153,7 +165,11 @@ def _refusal_entry(time_s: float, item: object, refused: Refused) -> LogEntry:
     return entry
 
 
-def _note_entry(time_s: float, note: Note) -> LogEntry:
-    kind = f"note: {note.kind}" if note.kind in WORLD_KINDS else note.kind
+def _note_entry(time_s: float, note: Note, case: Case) -> LogEntry:
+    # These two kinds are free for notes in a case that cannot have such events.
+    is_fact = note.kind in WORLD_KINDS or {"crew": case.crews, "engine": case.engines}.get(
+        note.kind
+    )
+    kind = f"note: {note.kind}" if is_fact else note.kind
     cost_usd = None if note.cost_usd is None else float(note.cost_usd)
     return LogEntry(time_s, kind, str(note.element), note.detail, cost_usd=cost_usd)

@@ -44,7 +44,7 @@ class Latches:
 
     def _stop(self, position: int, time_s: float, why: str) -> LogEntry:
         del self._orders[position]
-        name, kind = self._sources[position].name, self._sources[position].kind
+        name, kind = self._sources[position].name, self._sources[position].element_kind
         return LogEntry(
             time_s, "isolation", name, f"stopped by {why}", kind, "off", by="protection"
         )

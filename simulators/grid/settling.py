@@ -30,6 +30,8 @@ class Connections:
     orders: Mapping[int, SourceOrder]
     store_sites: tuple[str | None, ...]
     """The DC link that each store is on, if any."""
+    empty_stores: frozenset[int]
+    starting_engines: frozenset[str]
 
     def after(self, latch: Latch) -> "Connections":
         opened = () if latch.switch is None else (latch.switch,)
@@ -81,6 +83,8 @@ class Settler:
             blocked_links=connections.broken_sops | {x for kind, x in tripped if kind == "sop"},
             tripped_buses={name for kind, name in tripped if kind == "bus"},
             faulted_buses=connections.joined_to_faults,
+            empty_stores=connections.empty_stores,
+            starting_engines=connections.starting_engines,
         )
         return self._grid.switched(*topology, supply.roots(self._case)), supply
 
@@ -129,7 +133,7 @@ class Settler:
         return [
             ProtectionTrip(
                 Culprit("bus", source.bus),
-                Intervention("trip", source.name, reason, "", source.kind, "no_solution"),
+                Intervention("trip", source.name, reason, "", source.element_kind, "no_solution"),
             )
             for source in failed or sources
         ]

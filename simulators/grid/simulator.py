@@ -14,26 +14,30 @@ from controllers.interface.commands import (
     OpenSwitch,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
     SwitchLoad,
 )
-from controllers.interface.observation import SwitchReading
+from controllers.interface.observation import FaultReading, SwitchReading
 from scenarios.arrays import Bools, Floats
 from scenarios.model.case import Case, Future, level_of
+from scenarios.model.crews import JobKey
 from scenarios.model.damage import bus_names
 from scenarios.model.events import FaultOccurs, FaultRepaired, SopBreaks, SwitchSticks
 from simulators import tolerances
 from simulators.agenda import Agenda
 from simulators.grid.cold_load import Cells, Interruptions, Surges
+from simulators.grid.engines import Engines
 from simulators.grid.latches import Latches
 from simulators.grid.power_flow.balance import GridConditions
 from simulators.grid.power_flow.interface import Plant
 from simulators.grid.power_flow.setpoints import Devices
 from simulators.grid.power_flow.supply import SourceOrder
+from simulators.grid.repairs import Repairs
 from simulators.grid.settling import Connections, GridInputs, Settlement, Settler
 from simulators.grid.switchgear import Switchgear
 from simulators.instants import after, instant, next_interval_s
 from simulators.log import LogEntry, News
-from simulators.state import GridState, TruckState
+from simulators.state import CrewState, GridState, TruckState
 from simulators.wording import command_entry
 
 
@@ -54,6 +58,14 @@ class GridReport:
     interruptions: Interruptions
     has_unlatched_trips: bool
     """If so, the instant needs another step: with commands that avert them, or with `latch`."""
+    ready_s: dict[str, float]
+    """When each engine that is ordered to run can give power."""
+    faults: tuple[FaultReading, ...]
+    ended_jobs: frozenset[JobKey]
+    """If there are any, the instant needs another step, in which the traffic frees their crews."""
+    unstaffed_switches: tuple[str, ...]
+    """Those with an order that no crew has been sent to, the most urgent first."""
+    working_crews: frozenset[str]
 
 
 class GridSimulator:
@@ -74,7 +86,9 @@ class GridSimulator:
         self._generator_caps_kw: dict[str, float] = {}
         self._store_kw: dict[str, float] = {}
         self._latches = Latches(case, self._switchgear, self._orders)
-        self._sites: tuple[str | None, ...] = ()
+        self._engines = Engines(case, self._orders)
+        self._repairs = Repairs(needs_crews=bool(case.crews))
+        self._stores: Sequence[TruckState] = ()
         self._solved: tuple[object, Settlement] | None = None
 
         loads = case.network.loads
@@ -88,6 +102,7 @@ class GridSimulator:
         time_s: float,
         commands: Sequence[Command],
         stores: Sequence[TruckState],
+        crews: Sequence[CrewState] = (),
         *,
         latch: bool = False,
     ) -> GridReport:
@@ -99,7 +114,8 @@ class GridSimulator:
         if time_s > self._time_s:
             self._time_s = time_s
             self._earlier_interruptions, self._earlier_cells = self._interruptions, self._cells
-        self._sites = tuple(None if now.broken else now.docked_at for now in stores)
+        jobs, operations = self._jobs(), self._switchgear.operations
+        self._stores, operations.on_job = stores, _first_on_each_job(self._case, crews)
         if latch and self._solved:
             self._latches.hold(self._solved[1].latches, time_s, news)
         self._meet_events(time_s, news)
@@ -108,12 +124,14 @@ class GridSimulator:
             if self._obey(command, time_s):
                 news.log(command_entry(time_s, command, self._case))
         self._operate(time_s, news)
+        self._engines.follow_orders(time_s, news)
 
         row = int(np.searchsorted(self._row_times_s, time_s, side="right"))
-        next_s = min(self._switchgear.next_s, float(self._row_times_s[row]))
+        parts = self._switchgear, self._engines, self._repairs
+        next_s = min(float(self._row_times_s[row]), *(part.next_s for part in parts))
         if self._case.has_cold_loads:
             self._cells = self._cut_surges(time_s, next_s)
-        settled = self._settle(row, stores)
+        settled = self._settle(row)
         state = settled.state
         self._interruptions = self._earlier_interruptions.after(time_s, self._dark(state.energized))
         limit_s = self._next_store_limit_s(time_s, stores, state.truck_kw)
@@ -129,18 +147,31 @@ class GridSimulator:
             self._switchgear.load_readings(),
             self._interruptions,
             has_unlatched_trips=bool(settled.latches),
+            ready_s=self._engines.ready_s,
+            faults=self._repairs.readings(time_s),
+            ended_jobs=frozenset((jobs - self._jobs()) & operations.on_job.keys()),
+            unstaffed_switches=operations.unstaffed(time_s),
+            working_crews=frozenset(self._repairs.working | operations.working),
         )
+
+    def _jobs(self) -> set[JobKey]:
+        """Gather what there is for crews to do."""
+        operations = self._switchgear.operations.for_crews
+        return self._repairs.jobs.union(("switch", each.target.name) for each in operations)
 
     def _operate(self, time_s: float, news: News) -> None:
         self._switchgear.operate(time_s, news)
         self._latches.release()
 
     def _meet_events(self, time_s: float, news: News) -> None:
+        self._finish_repairs(time_s, news)
         for event in self._agenda.due(time_s):
             match event:
                 case FaultOccurs(fault=fault):
                     self._switchgear.add_fault(fault, time_s, news)
-                case FaultRepaired(fault=fault):
+                    self._repairs.add(fault, time_s)
+                case FaultRepaired(fault=fault) if fault not in self._repairs.finished:
+                    self._repairs.remove(fault)
                     self._switchgear.repair(fault, time_s, news)
                 case SwitchSticks(switch=switch):
                     self._switchgear.stuck |= {switch}
@@ -150,12 +181,18 @@ class GridSimulator:
                     self._broken_sops |= {sop}
                     entry = LogEntry(time_s, "breakdown", sop, "the SOP stops", "sop")
                     news.log(entry, cause="breakdown")
+        self._repairs.staff(self._switchgear.operations.on_job, time_s)
+        self._finish_repairs(time_s, news)  # Those that take no time.
         if news.causes & {"fault", "repair"}:
             self._clear_faults(time_s, news)
         if "fault" in news.causes:
             earlier = self._earlier_interruptions
             is_dark = earlier.is_dark | self._dark(self._live())
             self._earlier_interruptions = earlier.after(time_s, is_dark)
+
+    def _finish_repairs(self, time_s: float, news: News) -> None:
+        for fault, crew in self._repairs.take_due(time_s):
+            self._switchgear.repair(fault, time_s, news, crew)
 
     def _clear_faults(self, time_s: float, news: News) -> None:
         """Trip a breaker for each fault that is fed, or else stop the terminal that feeds it."""
@@ -174,9 +211,9 @@ class GridSimulator:
             case SetTerminal(sop=sop, bus=bus):
                 terminal = self._case.terminals.index((str(sop), str(bus)))
                 source = int(self._case.source_positions("terminal")[terminal])
-                before = self._orders.get(source, SourceOrder())
-                self._orders[source] = _order_of(command)
-                return self._orders[source] != before
+                return self._set_source(source, _order_of(command))
+            case SetUnit(unit=unit):
+                return self._set_source(self._case.source_of_unit[str(unit)], _order_of(command))
             case CapLoad(load=load, max_kw=max_kw):
                 return _replace(self._load_caps_kw, str(load), _cap_kw(max_kw), math.inf)
             case CapGenerator(generator=generator, max_kw=max_kw):
@@ -185,10 +222,28 @@ class GridSimulator:
                 return _replace(self._store_kw, str(truck), float(p_kw), 0.0)
         return False
 
+    def _set_source(self, source: int, order: SourceOrder) -> bool:
+        before = self._orders.get(source, SourceOrder())
+        self._orders[source] = order
+        return order != before
+
     def _connections(self) -> Connections:
         gear = self._switchgear
         faults = gear.damage, gear.joined_to_faults, self._broken_sops
-        return Connections(gear.open, *faults, dict(self._orders), self._sites)
+        sites = tuple(None if now.broken else now.docked_at for now in self._stores)
+        empty = frozenset(at for at, able in enumerate(self._can_discharge()) if not able)
+        stores = sites, empty, self._engines.starting
+        return Connections(gear.open, *faults, dict(self._orders), *stores)
+
+    def _can_discharge(self) -> list[bool]:
+        pairs = zip(self._case.stores, self._stores, strict=True)
+        return [now.energy_kwh > store.min_kwh + tolerances.ENERGY_KWH for store, now in pairs]
+
+    def _can_charge(self) -> list[bool]:
+        return [
+            store.can_charge and now.energy_kwh < store.max_kwh - tolerances.ENERGY_KWH
+            for store, now in zip(self._case.stores, self._stores, strict=True)
+        ]
 
     def _live(self) -> Bools:
         """Mark the buses that the sources reach, before protection acts."""
@@ -209,12 +264,9 @@ class GridSimulator:
         latest_s = min(next_s, next_interval_s(time_s, self._case.interval_s), end_s)
         return self._surges.cells(time_s, self._earlier_cells, spans, latest_s)
 
-    def _settle(self, row: int, stores: Sequence[TruckState]) -> Settlement:
+    def _settle(self, row: int) -> Settlement:
         """Give the AC solution, which is worked out only when an input has changed."""
-        pairs = list(zip(self._case.stores, stores, strict=True))
-        margin_kwh = tolerances.ENERGY_KWH
-        can_discharge = [now.energy_kwh > store.min_kwh + margin_kwh for store, now in pairs]
-        can_charge = [now.energy_kwh < store.max_kwh - margin_kwh for store, now in pairs]
+        can_discharge, can_charge = self._can_discharge(), self._can_charge()
         gear, connections, surge = self._switchgear, self._connections(), self._cells.surge
         # Whether a breaker is stuck matters only where limits trip them.
         stuck = gear.stuck if self._case.has_block_loads else frozenset()
@@ -284,7 +336,16 @@ class GridSimulator:
         return soonest_s
 
 
-def _order_of(command: SetTerminal) -> SourceOrder:
+def _first_on_each_job(
+    case: Case, crews: Sequence[CrewState]
+) -> dict[JobKey, tuple[str, CrewState]]:
+    """Find the name and state of the crew that reaches each job first."""
+    named = zip((crew.name for crew in case.crews), crews, strict=True)
+    in_turn = sorted(named, key=lambda each: each[1].arrival_s)
+    return {now.job: (name, now) for name, now in reversed(in_turn) if now.job is not None}
+
+
+def _order_of(command: SetTerminal | SetUnit) -> SourceOrder:
     """Keep of a command only the fields that its mode uses."""
     match command.mode:
         case "forming":

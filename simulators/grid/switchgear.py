@@ -1,5 +1,6 @@
 """Switches, faults and repairs: all that decides which branches conduct and which loads are on."""
 
+import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ from scenarios.model.damage import (
 )
 from scenarios.model.events import Fault
 from simulators.grid.operations import Operation, Operations, SwitchCommand, Target
-from simulators.log import Actor, LogEntry, News, Obstacle
+from simulators.log import LogEntry, News, Obstacle
 
 Hindrance = tuple[Obstacle, str]
 """What stands in the way, and the same in words."""
@@ -45,12 +46,12 @@ class Switchgear:
         """Under switched isolation, the buses that must stay dead until more is opened."""
         self._faults: list[Fault] = []
         self._waiting: set[str] = set()
-        self._operations = Operations(case.switching)
+        self.operations = Operations(case)
         self._known_stuck: set[str] = set()
 
     @property
     def next_s(self) -> float:
-        return min(self._operations.due_s.values(), default=float("inf"))
+        return min(self.operations.due_s.values(), default=float("inf"))
 
     @property
     def repaired_branches(self) -> frozenset[str]:
@@ -58,9 +59,14 @@ class Switchgear:
 
     def readings(self) -> dict[str, SwitchReading]:
         due_s, stuck, tripped = self._due_s("switch"), self._known_stuck, self.tripped
+        waiting = {x.target.name for x in self.operations.for_crews if x.due_s == math.inf}
         return {
             name: SwitchReading(
-                name not in self.open, due_s.get(name), name in stuck, name in tripped
+                name not in self.open,
+                due_s.get(name),
+                name in stuck,
+                name in tripped,
+                name in waiting,
             )
             for name in self._network.switch_by_name
         }
@@ -70,27 +76,27 @@ class Switchgear:
         return {x: SwitchReading(x not in self.loads_off, due_s.get(x)) for x in self._whole_loads}
 
     def _due_s(self, kind: str) -> dict[str, float]:
-        return {x.name: due_s for x, due_s in self._operations.due_s.items() if x.kind == kind}
+        return {x.name: due_s for x, due_s in self.operations.due_s.items() if x.kind == kind}
 
     def order(self, command: SwitchCommand, time_s: float) -> bool:
         """Start, move or cancel an operation, and say whether that changed anything."""
-        by: Actor = "control room"
         if isinstance(command, SwitchLoad):
             target, closes = Target("load", str(command.load)), bool(command.on)
             is_open = target.name in self.loads_off
-            operating_s = self._whole_loads[target.name].operating_s
+            operating_s, is_manual = self._whole_loads[target.name].operating_s, False
         else:
             switch = self._network.switch_by_name[str(command.switch)]
             target, closes = Target("switch", switch.name), isinstance(command, CloseSwitch)
             is_open, operating_s = switch.name in self.open, switch.operating_s
-            by = "crew" if switch.is_manual else by
+            is_manual = switch.is_manual
         if closes != is_open:
-            return self._operations.cancel(target)
-        return self._operations.order(Operation(command, target, closes, by, operating_s, time_s))
+            return self.operations.cancel(target)
+        operation = Operation(command, target, closes, is_manual, operating_s, time_s)
+        return self.operations.order(operation)
 
     def operate(self, time_s: float, news: News) -> None:
         """Carry out what is due."""
-        due = self._operations.take_due(time_s)
+        due = self.operations.take_due(time_s)
         for operation in due:
             (kind, name), closes = operation.target, operation.closes
             verb = "close" if closes else "open"
@@ -164,7 +170,7 @@ class Switchgear:
 
     def _open_by_itself(self, entry: LogEntry, news: News) -> None:
         self.open |= {entry.element}
-        self._operations.cancel(Target("switch", entry.element))
+        self.operations.cancel(Target("switch", entry.element))
         news.log(entry)
 
     def add_fault(self, fault: Fault, time_s: float, news: News) -> None:
@@ -197,14 +203,14 @@ class Switchgear:
         if self._is_switched:
             self.joined_to_faults = joined_to_faults(self._network, self._faults, self.open)
 
-    def repair(self, fault: Fault, time_s: float, news: News) -> None:
+    def repair(self, fault: Fault, time_s: float, news: News, crew: str = "") -> None:
         """Lift a fault. Switches stay as they are, and a branch with none returns once safe."""
         self._faults = [each for each in self._faults if each != fault]
         if not self._is_switched:
             self._waiting = set(self.damage.branches - self._network.switches_on.keys())
         self._assess_damage()
         entry = LogEntry(time_s, "repair", fault.element, f"{fault.kind} repaired", fault.kind)
-        news.log(entry, cause="repair")
+        news.log(replace(entry, by=crew), cause="repair")
 
     def _reconnect(self, time_s: float, news: News) -> None:
         for name in reconnection_order(self._network, self._waiting):

@@ -4,8 +4,9 @@
                  ^---------^----------'  commands, at the same instant
 
 Traffic, grid and controller go round within an instant until the controller has no more to say.
-Trips that still stand then latch, which is news for the controller again. At last the clock records
-the instant and starts the next.
+Crews whose jobs have ended are freed before it is asked. Trips that still stand then latch, which
+is news for the controller again, and idle crews go to the switches that nobody has been sent to.
+At last the clock records the instant and starts the next.
 """
 
 import asyncio
@@ -94,12 +95,12 @@ class _Adapter(mosaik_api_v3.Simulator):
 
 
 class TrafficAdapter(_Adapter):
-    inputs: ClassVar = ["held_kw", "commands"]
+    inputs: ClassVar = ["held_kw", "commands", "ended_jobs"]
     outputs: ClassVar = ["traffic"]
 
     def respond(self, time_s: float, given: Values) -> Values:
-        report = self.parts.traffic.step(time_s, given.get("commands", ()), given.get("held_kw"))
-        return {"traffic": report}
+        commands, ended = given.get("commands", ()), given.get("ended_jobs", ())
+        return {"traffic": self.parts.traffic.step(time_s, commands, given.get("held_kw"), ended)}
 
 
 class GridAdapter(_Adapter):
@@ -107,23 +108,28 @@ class GridAdapter(_Adapter):
     outputs: ClassVar = ["grid"]
 
     def respond(self, time_s: float, given: Values) -> Values:
-        commands, trucks = given.get("commands", ()), given["traffic"].trucks
-        return {"grid": self.parts.grid.step(time_s, commands, trucks, latch="latch" in given)}
+        commands, traffic, latch = given.get("commands", ()), given["traffic"], "latch" in given
+        report = self.parts.grid.step(time_s, commands, traffic.trucks, traffic.crews, latch=latch)
+        return {"grid": report}
 
 
 class ControllerAdapter(_Adapter):
     inputs: ClassVar = ["traffic", "grid"]
-    outputs: ClassVar = ["commands", "latch", "frame", "next_s"]
+    outputs: ClassVar = ["commands", "ended_jobs", "latch", "frame", "next_s"]
 
     def respond(self, time_s: float, given: Values) -> Values:
         centre, channel = self.parts.centre, self.parts.channel
         centre.hear(time_s, given["grid"], given["traffic"])
         if self.parts.pacer:
             self.parts.pacer.start()
+        if ended_jobs := given["grid"].ended_jobs:
+            return {"commands": [], "ended_jobs": ended_jobs}
         if (commands := channel.step()) is not None:
             return {"commands": commands}
         if given["grid"].has_unlatched_trips:
             return {"commands": [], "latch": True}
+        if orders := centre.crew_orders():
+            return {"commands": orders}
         frame = replace(centre.frame(), thinking_s=channel.thinking_s)
         return {"frame": frame, "next_s": min(centre.next_s, channel.next_s)}
 
@@ -154,7 +160,7 @@ def _forget_cancelled_waits(world: AsyncWorld) -> None:
 
 
 async def run_world(parts: WorldParts, duration_s: float) -> None:
-    most_rounds = 2 * MOST_CALLS + 5  # Trips may latch after each call.
+    most_rounds = 4 * MOST_CALLS + 10  # After each call, trips may latch and jobs may end.
     world = AsyncWorld(time_resolution=1 / TICKS_PER_S, max_loop_iterations=most_rounds)
 
     async def start(adapter: type[_Adapter], name: str) -> Any:
@@ -171,7 +177,7 @@ async def run_world(parts: WorldParts, duration_s: float) -> None:
         world.connect(traffic, grid, "traffic")
         world.connect(traffic, controller, "traffic")
         world.connect(grid, controller, "grid")
-        world.connect(controller, traffic, "commands", weak=True)
+        world.connect(controller, traffic, "commands", "ended_jobs", weak=True)
         world.connect(controller, grid, "commands", "latch", weak=True)
         world.connect(controller, clock, "frame", "next_s")
         world.connect(clock, traffic, "held_kw", time_shifted=1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from controllers.interface.commands import Command
 from controllers.interface.observation import Observation
 from scenarios.model.case import Scenario
+from scenarios.model.crews import JobKey
 from scenarios.uncertainty import draw_future
 from simulators.control.centre import ControlCentre, as_list
 from simulators.grid.plants import DEFAULT_PLANT
@@ -58,16 +59,23 @@ class SteppingWorld:
         )
 
     def _advance(self, commands: Sequence[Command]) -> Totals:
-        frames, latch = [], False
+        frames, latch, ended_jobs = [], False, frozenset[JobKey]()
         while not self.done:
-            traffic = self._traffic.step(self.time_s, commands, self._truck_kw)
-            grid = self._grid.step(self.time_s, commands, traffic.trucks, latch=latch)
+            traffic = self._traffic.step(self.time_s, commands, self._truck_kw, ended_jobs)
+            grid = self._grid.step(
+                self.time_s, commands, traffic.trucks, traffic.crews, latch=latch
+            )
             self._truck_kw, commands = grid.state.truck_kw.tolist(), []
             self._centre.hear(self.time_s, grid, traffic)
+            latch = False
+            if ended_jobs := grid.ended_jobs:
+                continue
             if observation := self._centre.observe():
                 self.observation = observation
                 break
             if latch := grid.has_unlatched_trips:
+                continue
+            if commands := self._centre.crew_orders():
                 continue
             frames.append(self._recorder.finish(self._centre.frame()))
             self.time_s = self._centre.next_s

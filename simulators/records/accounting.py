@@ -29,11 +29,13 @@ class Totals:
     line_loss_kwh: float
     sop_loss_kwh: float
     mes_loss_kwh: float
-    """The trucks' conversion losses and driving energy."""
+    """The conversion losses of trucks and stationary batteries, and the driving energy."""
     switch_operations: int
     cost_usd: CostSplit
     pickup_kwh: float = 0.0
     """The cold-load surges, which come on top of the demand and have no price."""
+    fuel_kwh: float = 0.0
+    """What engines and mobile generators gave. Its price is `cost_usd.fuel`."""
 
     @property
     def restored_kwh(self) -> float:
@@ -78,6 +80,7 @@ def account(
     """Add up consecutive frames. `cut_off_s` are the scenario's `cut_off_times_s`."""
     hours = (durations_s(frames, end_s) / 3600).tolist()
     since_s = np.array([cut_off_s.get(load.bus, math.inf) for load in case.network.loads])
+    burns_fuel = np.array([not store.can_charge for store in case.stores], dtype=bool)
 
     def kwh(power_kw: Callable[[Frame], Floats | float]) -> float:
         spans = zip(frames, hours, strict=True)
@@ -104,4 +107,5 @@ def account(
         switch_operations=usage.switch_operations,
         cost_usd=CostSplit.of(case, usage),
         pickup_kwh=kwh(lambda frame: frame.grid.pickup_kw),
+        fuel_kwh=kwh(lambda frame: frame.grid.truck_kw * burns_fuel),
     )

@@ -7,6 +7,7 @@ kind's reading.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -15,13 +16,17 @@ from numpy.typing import NDArray
 from controllers.interface.observation import (
     BranchReading,
     BusReading,
+    CrewReading,
     GeneratorReading,
     LoadReading,
     TerminalReading,
     TruckReading,
+    UnitReading,
 )
 from scenarios.model.case import Case
-from simulators.state import Frame
+from scenarios.model.roads import RoadPosition
+from scenarios.model.units import Unit
+from simulators.state import CrewState, Frame
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -45,6 +50,11 @@ class Quantities(Generic[Key, Reading]):
             for field in fields(self._reading)
         ]
         return dict(zip(self.keys, map(self._reading, *values), strict=True))
+
+    def only(self, positions: Sequence[int]) -> "Quantities[Key, Reading]":
+        """Keep some of the elements."""
+        columns = {name: _picked(each, positions) for name, each in self.columns.items()}
+        return Quantities([self.keys[at] for at in positions], self._reading, **columns)
 
 
 def buses(case: Case) -> Quantities[str, BusReading]:
@@ -116,6 +126,12 @@ def generators(case: Case) -> Quantities[str, GeneratorReading]:
 
 
 def terminals(case: Case) -> Quantities[tuple[str, str], TerminalReading]:
+    """Give the terminals of SOPs and docks."""
+    own = [at for at, (link, _) in enumerate(case.terminals) if link not in case.unit_by_name]
+    return _all_terminals(case).only(own)
+
+
+def _all_terminals(case: Case) -> Quantities[tuple[str, str], TerminalReading]:
     return Quantities(
         case.terminals,
         TerminalReading,
@@ -128,7 +144,16 @@ def terminals(case: Case) -> Quantities[tuple[str, str], TerminalReading]:
     )
 
 
+def truck_positions(case: Case) -> list[int]:
+    """Find the stores that are no units."""
+    return [at for at, store in enumerate(case.stores) if store.name not in case.unit_by_name]
+
+
 def trucks(case: Case) -> Quantities[str, TruckReading]:
+    return _all_stores(case).only(truck_positions(case))
+
+
+def _all_stores(case: Case) -> Quantities[str, TruckReading]:
     names = [store.name for store in case.stores]
     return Quantities(
         names,
@@ -137,14 +162,62 @@ def trucks(case: Case) -> Quantities[str, TruckReading]:
         docked_at=lambda frame: _text(truck.docked_at for truck in frame.trucks),
         p_kw=lambda frame: frame.grid.truck_kw,
         energy_kwh=lambda frame: np.array([truck.energy_kwh for truck in frame.trucks]),
-        road_node=lambda frame: _text(truck.position.node for truck in frame.trucks),
-        road_toward=lambda frame: _text(truck.position.toward for truck in frame.trucks),
-        road_fraction=lambda frame: np.array([truck.position.fraction for truck in frame.trucks]),
+        **_on_roads(lambda frame: [truck.position for truck in frame.trucks]),
         destination=lambda frame: _text(truck.destination for truck in frame.trucks),
         loss_kw=lambda frame: frame.grid.truck_loss_kw,
         broken=lambda frame: np.array([truck.broken for truck in frame.trucks]),
         driving_kw=lambda frame: np.array([truck.driving_kw for truck in frame.trucks]),
     )
+
+
+def units(case: Case, chosen: Sequence[Unit]) -> Quantities[str, UnitReading]:
+    """Give some units, each of which is a terminal and a store inside."""
+    names, every_store = [unit.name for unit in chosen], _all_stores(case)
+    at_bus = _all_terminals(case).only([case.terminals.index((x.name, x.bus)) for x in chosen])
+    stores = every_store.only([every_store.keys.index(name) for name in names])
+    return Quantities(
+        names,
+        UnitReading,
+        unit=_constant(names),
+        **{name: at_bus.columns[name] for name in ("bus", "mode", "p_kw", "q_kvar")},
+        **{name: stores.columns[name] for name in ("energy_kwh", "loss_kw")},
+    )
+
+
+def crews(case: Case) -> Quantities[str, CrewReading]:
+    names = [crew.name for crew in case.crews]
+    return Quantities(
+        names,
+        CrewReading,
+        crew=_constant(names),
+        state=lambda frame: _text(map(partial(_activity, frame), names, frame.crews)),
+        job_kind=lambda frame: _text(x.job[0] if x.job else None for x in frame.crews),
+        job=lambda frame: _text(x.job[1] if x.job else None for x in frame.crews),
+        **_on_roads(lambda frame: [crew.position for crew in frame.crews]),
+    )
+
+
+def _activity(frame: Frame, name: str, crew: CrewState) -> str:
+    if crew.job is None:
+        return "idle"
+    if name in frame.working_crews:
+        return "working"
+    return "waiting" if crew.on_site or crew.arrival_s == math.inf else "driving"
+
+
+def _on_roads(places: Callable[[Frame], Sequence[RoadPosition | None]]) -> dict[str, Quantity]:
+    return {
+        "road_node": lambda frame: _text(x.node if x else None for x in places(frame)),
+        "road_toward": lambda frame: _text(x.toward if x else None for x in places(frame)),
+        "road_fraction": lambda frame: np.array(
+            [x.fraction if x else np.nan for x in places(frame)]
+        ),
+    }
+
+
+def _picked(quantity: Quantity, positions: Sequence[int]) -> Quantity:
+    at = np.array(positions, dtype=np.intp)
+    return lambda frame: quantity(frame)[at]
 
 
 def _text(values: Iterable[str | None]) -> NDArray[Any]:

@@ -9,7 +9,7 @@ import pandas as pd
 from controllers.interface.commands import Prediction
 from scenarios.model.case import Scenario
 from simulators.records.accounting import Totals, account, cut_off_times_s
-from simulators.records.tables import Tables, tabulate
+from simulators.records.tables import Tables, device_tables, tabulate
 from simulators.state import Frame
 
 __all__ = ["Call", "Frame", "Received", "Recording", "Status"]
@@ -70,6 +70,11 @@ class Recording:
     @cached_property
     def tables(self) -> Tables:
         return tabulate(self.scenario.case, self.frames, self.end_s)
+
+    @cached_property
+    def device_tables(self) -> dict[str, pd.DataFrame]:
+        """The tables `generators`, `storage` and `crews`, where the case has such things."""
+        return device_tables(self.scenario.case, self.frames, self.end_s)
 
     @property
     def predictions(self) -> tuple[tuple[float, Prediction], ...]:

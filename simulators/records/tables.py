@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,17 +28,34 @@ class Tables:
     events: pd.DataFrame
 
 
+def device_tables(case: Case, frames: Sequence[Frame], end_s: float) -> dict[str, pd.DataFrame]:
+    """Make those of the tables `generators`, `storage` and `crews` that the case has rows for."""
+    tables = {}
+    if case.engines:
+        table = _table(quantities.units(case, case.engines), frames, end_s).drop(columns="loss_kw")
+        tables["generators"] = table.rename(columns={"unit": "generator", "energy_kwh": "fuel_kwh"})
+    if case.storage:
+        table = _table(quantities.units(case, case.storage), frames, end_s)
+        tables["storage"] = table.rename(columns={"unit": "battery"})
+    if case.crews:
+        tables["crews"] = _table(quantities.crews(case), frames, end_s)
+    return tables
+
+
+def _table(
+    kind: quantities.Quantities[Any, Any], frames: Sequence[Frame], end_s: float
+) -> pd.DataFrame:
+    times_s, count = [frame.time_s for frame in frames], len(kind.keys)
+    spans_s = durations_s(frames, end_s)
+    data = {"time_s": np.repeat(times_s, count), "duration_s": np.repeat(spans_s, count)}
+    for name, quantity in kind.columns.items():
+        data[name] = np.concatenate([quantity(frame) for frame in frames] or [np.zeros(0)])
+    return pd.DataFrame(data)
+
+
 def tabulate(case: Case, frames: Sequence[Frame], end_s: float) -> Tables:
     """Make the tables of consecutive frames, the last of which holds until `end_s`."""
-    times_s, spans_s = [frame.time_s for frame in frames], durations_s(frames, end_s)
-
-    def table(kind: quantities.Quantities[Any, Any]) -> pd.DataFrame:
-        count = len(kind.keys)
-        data = {"time_s": np.repeat(times_s, count), "duration_s": np.repeat(spans_s, count)}
-        for name, quantity in kind.columns.items():
-            data[name] = np.concatenate([quantity(frame) for frame in frames] or [np.zeros(0)])
-        return pd.DataFrame(data)
-
+    table = partial(_table, frames=frames, end_s=end_s)
     return Tables(
         buses=table(quantities.buses(case)),
         branches=table(quantities.branches(case)),

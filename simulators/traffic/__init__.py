@@ -1,1 +1,1 @@
-"""The traffic simulator: trucks on the roads."""
+"""The traffic simulator: trucks and crews on the roads."""

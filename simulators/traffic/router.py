@@ -3,9 +3,8 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import islice
-
-import networkx as nx
 
 from scenarios.graph.search import Route, quickest_routes
 from scenarios.model.roads import RoadLink, RoadPosition, Roads
@@ -32,16 +31,29 @@ class Leg:
 
 
 class RoadRouter:
-    """Finds quickest ways, and where a truck is along them."""
+    """Finds quickest ways, and where a vehicle is along them."""
 
     def __init__(self, roads: Roads) -> None:
         self._peaks_s = roads.peaks_s
-        self._graph = nx.DiGraph()
-        self._graph.add_edges_from((link.start, link.end, {"link": link}) for link in roads.links)
+        self._links: dict[str, dict[str, RoadLink]] = {}
+        for link in roads.links:
+            self._links.setdefault(link.start, {})[link.end] = link
+        self._meet({})
+
+    def _meet(self, factors: Factors) -> None:
+        """Take in the traffic, and keep each junction's legs for all searches in it."""
+        self._factors = dict(factors)
+        self._legs_from = cache(partial(self._open_legs, self._factors))
+
+    def _open_legs(self, factors: Factors, node: str) -> list[tuple[str, Leg]]:
+        ends = self._links.get(node, ())
+        return [(end, leg) for end in ends if (leg := self._leg(node, end, factors))]
 
     def end_s(self, leg: Leg, start_s: float) -> float:
         """When a leg ends. Speed changes on the way as a rush hour starts or ends, as in (6)."""
         share = leg.share
+        if not self._peaks_s:
+            return start_s + share * (leg.link.off_peak_s * leg.factor)
         for from_s, until_s, whole_s in self._paces(leg, start_s):
             if from_s + share * whole_s <= until_s:
                 return from_s + share * whole_s
@@ -49,7 +61,7 @@ class RoadRouter:
         return math.inf
 
     def position(self, leg: Leg, start_s: float, time_s: float) -> RoadPosition:
-        """Where a truck that began the leg at `start_s` is: the virtual node of (19)."""
+        """Where a vehicle that began the leg at `start_s` is: the virtual node of (19)."""
         covered = sum(
             (min(until_s, time_s) - from_s) / whole_s if whole_s else math.inf
             for from_s, until_s, whole_s in self._paces(leg, start_s)
@@ -77,15 +89,11 @@ class RoadRouter:
         self, start: RoadPosition, time_s: float, goals: Collection[str], factors: Factors
     ) -> dict[str, Route[Leg]]:
         """The quickest way to each goal that can be reached."""
-
-        def legs_from(node: str) -> Iterator[tuple[str, Leg]]:
-            for end in self._graph.adj.get(node, ()):
-                if leg := self._leg(node, end, factors):
-                    yield end, leg
-
+        if factors != self._factors:
+            self._meet(factors)
         first_legs = self._ways_off_link(start, factors)
         starts = [Route(self.end_s(leg, time_s), leg.end, (leg,)) for leg in first_legs]
-        routes = quickest_routes(starts or [Route(time_s, start.node)], legs_from, self.end_s)
+        routes = quickest_routes(starts or [Route(time_s, start.node)], self._legs_from, self.end_s)
         wanted = set(goals)
         to_goals = (route for route in routes if route.junction in wanted)
         return {route.junction: route for route in islice(to_goals, len(wanted))}
@@ -93,17 +101,17 @@ class RoadRouter:
     def _leg(self, start: str, end: str, factors: Factors, fraction: float = 0.0) -> Leg | None:
         """Make a leg along a link, unless there is no such link or it is closed."""
         factor = factors.get((start, end), 1.0)
-        if factor == math.inf or not self._graph.has_edge(start, end):
+        if factor == math.inf or end not in self._links.get(start, ()):
             return None
-        return Leg(self._graph.adj[start][end]["link"], factor, fraction)
+        return Leg(self._links[start][end], factor, fraction)
 
     def _ways_off_link(self, start: RoadPosition, factors: Factors) -> list[Leg]:
-        """List the legs that drive on or turn round. A truck can always back out of a closure."""
+        """List the legs that drive on or turn round. One can always back out of a closure."""
         if start.toward is None:
             return []
         onward = self._leg(start.node, start.toward, factors, start.fraction)
         back = self._leg(start.toward, start.node, factors, 1 - start.fraction)
         if onward is None and back is None:
-            link = self._graph.adj[start.node][start.toward]["link"]
+            link = self._links[start.node][start.toward]
             return [Leg(link, 1.0, start.fraction, backing=True)]
         return [leg for leg in (onward, back) if leg]

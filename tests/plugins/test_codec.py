@@ -17,9 +17,11 @@ from controllers.interface.commands import (
     CloseSwitch,
     Note,
     OpenSwitch,
+    SendCrew,
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
     SwitchLoad,
     WakeAt,
 )
@@ -37,6 +39,8 @@ COMMANDS = [
     CapGenerator("pv", math.inf),
     SendTruck("MES", "SOP"),
     SetTruckPower("MES", np.float32(0.1)),
+    SetUnit("DG", "forming", voltage_pu=1.02),
+    SendCrew("RC", branch=3),
     WakeAt(12.5),
     Note("idea", "two\nlines"),
 ]

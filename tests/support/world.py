@@ -128,16 +128,17 @@ class Reckless(Controller):
         for switch in dice.sample(grid.switches, min(3, len(grid.switches))):
             if "interval" in observation.causes:
                 commands.append(dice.choice([OpenSwitch, CloseSwitch, CloseSwitch])(switch.name))
-        for sop in case.dc_links:
+        links = [each for each in case.dc_links if each.name not in case.unit_by_name]
+        for sop in links:
             for bus in (bus for bus in sop.terminals if dice.random() < 0.5):
                 mode = dice.choice(["forming", "forming", "dc_voltage", "dc_voltage", "pq", "off"])
                 powers = [dice.uniform(-0.7, 0.7) * sop.rating_kva for _ in "pq"]
                 voltage_pu = dice.uniform(*grid.voltage_limits_pu)
                 commands.append(SetTerminal(sop.name, bus, mode, *powers, voltage_pu))
-        for truck in case.stores:
+        for truck in (each for each in case.stores if each.name not in case.unit_by_name):
             commands.append(SetTruckPower(truck.name, dice.uniform(-1, 1) * truck.power_kw))
             if dice.random() < 0.2:
-                commands.append(SendTruck(truck.name, dice.choice(case.sops).name))
+                commands.append(SendTruck(truck.name, dice.choice(case.sops + case.docks).name))
         for each in dice.sample(grid.loads, 1):
             commands.append(CapLoad(each.name, dice.choice([None, dice.random() * each.p_kw])))
         for each in dice.sample(grid.generators, min(1, len(grid.generators))):

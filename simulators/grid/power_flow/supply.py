@@ -75,17 +75,47 @@ def find_supply(
     blocked_links: Collection[str] = (),
     tripped_buses: Collection[str] = (),
     faulted_buses: Collection[str] = (),
+    empty_stores: Collection[int] = (),
+    starting_engines: Collection[str] = (),
 ) -> SupplyState:
     """Spread supply outward from the sources that always form, and then from the stores.
 
     So of two terminals that would form one island, the one nearer to a substation does; then the
-    larger, then the one with the higher voltage, then the first in `orders`. The islands of
-    `tripped_buses`, and of `faulted_buses`, which are joined to a fault, stay dead.
+    stronger, then the one with the higher voltage, then the first in `orders`. The islands of
+    `tripped_buses`, and of `faulted_buses`, which are joined to a fault, stay dead. An engine that
+    is starting and a generator that is out of fuel count as absent.
     """
     dead = {*tripped_buses, *faulted_buses}
     islands = [each for each in nx.connected_components(graph) if each.isdisjoint(dead)]
     island_of = {bus: number for number, island in enumerate(islands) for bus in island}
-    return _SupplySearch(case, island_of, orders, store_sites, blocked_links, faulted_buses).run()
+    stores = _Stores(case, store_sites, empty_stores, starting_engines)
+    return _SupplySearch(case, island_of, orders, stores, blocked_links, faulted_buses).run()
+
+
+class _Stores:
+    """What the stores can do for the DC links that they are on."""
+
+    def __init__(
+        self,
+        case: Case,
+        sites: Sequence[str | None],
+        empty: Collection[int],
+        starting: Collection[str],
+    ) -> None:
+        self.on_link: dict[str | None, list[int]] = {}
+        self.power_kw: dict[str | None, float] = {}
+        self.absent: dict[str | None, tuple[Obstacle, str]] = {}
+        """Why a store that is on a link does not count."""
+        for at, (store, site) in enumerate(zip(case.stores, sites, strict=True)):
+            if at in empty and not store.can_charge:
+                self.absent[site] = "no_fuel", f"{store.name} is out of fuel"
+            elif store.name in starting:
+                self.absent[site] = "starting", "it is starting"
+            else:
+                self.on_link.setdefault(site, []).append(at)
+                self.power_kw[site] = self.power_kw.get(site, 0) + store.power_kw * (
+                    at not in empty
+                )
 
 
 class _SupplySearch:
@@ -94,11 +124,12 @@ class _SupplySearch:
         case: Case,
         island_of: dict[str, int],
         orders: Mapping[int, SourceOrder],
-        store_sites: Sequence[str | None],
+        stores: _Stores,
         blocked_links: Collection[str],
         faulted_buses: Collection[str],
     ) -> None:
-        self.sources, self.orders, self.store_sites = case.sources, orders, store_sites
+        self.sources, self.orders, self.stores = case.sources, orders, stores
+        self.weighs_stores = bool(case.units or case.docks)
         self.island = [island_of.get(source.bus) for source in case.sources]
         self.forming: dict[int | None, FormingSource] = {
             self.island[at]: FormingSource(at, source.fixed_voltage_pu)
@@ -145,12 +176,17 @@ class _SupplySearch:
 
     def _left_to_their_stores(self) -> list[DcLink]:
         """List the links with a store, but not those that another such link is about to feed."""
-        docked = [link for link in self.dead if link.name in self.store_sites]
-        return [x for x in docked if not self._fed_by(self._live_without(x), [x])] or docked
+        docked = [link for link in self.dead if link.name in self.stores.on_link]
+        return [link for link in docked if not self._is_about_to_be_fed(link)] or docked
+
+    def _is_about_to_be_fed(self, link: DcLink) -> bool:
+        return bool(
+            self._ordered(link, "dc_voltage") and self._fed_by(self._live_without(link), [link])
+        )
 
     def _live_without(self, absent: DcLink) -> set[int | None]:
         islands, dead = set(self.forming), [link for link in self.dead if link != absent]
-        waking = [link for link in dead if link.name in self.store_sites]
+        waking = [link for link in dead if link.name in self.stores.on_link]
         while waking:
             islands.update(
                 self.island[at] for link in waking for at in self._ordered(link, "forming")
@@ -162,17 +198,24 @@ class _SupplySearch:
     def _form_islands(self, candidates: Collection[int], tier: int) -> None:
         """Give each island that has no source yet to the strongest of its candidates."""
 
-        def weakness(at: int) -> tuple[float, float]:
-            return -self.sources[at].rating_kva, -self.orders[at].voltage_pu
+        def weakness(at: int) -> tuple[float, float, float]:
+            return -self._strength_kw(at), -self.sources[at].rating_kva, -self.orders[at].voltage_pu
 
         for at in sorted((at for at in self.orders if at in candidates), key=weakness):
             source = FormingSource(at, self.orders[at].voltage_pu, tier)
             self.forming.setdefault(self.island[at], source)
 
+    def _strength_kw(self, at: int) -> float:
+        """Give the most that a source can now supply. Among SOPs alone, only ratings count."""
+        source = self.sources[at]
+        if self.balancing[source.link] or not self.weighs_stores:
+            return source.rating_kva
+        return min(source.rating_kva, self.stores.power_kw[source.link])
+
     def _link(self, link: DcLink, tier: int, modes: Sequence[TerminalMode]) -> LinkState:
         own = [at for at, source in enumerate(self.sources) if source.link == link.name]
         others = tuple(at for at in own if modes[at] in ("forming", "pq"))
-        stores = tuple(at for at, site in enumerate(self.store_sites) if site == link.name)
+        stores = tuple(self.stores.on_link.get(link.name, ()))
         return LinkState(link, tier, self.balancing[link.name], others, stores)
 
     def _modes(self) -> tuple[list[TerminalMode], list[Intervention]]:
@@ -185,8 +228,9 @@ class _SupplySearch:
             modes[at], obstacle, reason = self._mode(at)
             if modes[at] != order.mode:
                 source, why = self.sources[at], f"not {order.mode}: {reason}"
+                kind = source.element_kind
                 standbys.append(
-                    Intervention("standby", source.name, why, "", source.kind, obstacle=obstacle)
+                    Intervention("standby", source.name, why, "", kind, obstacle=obstacle)
                 )
         return modes, standbys
 
@@ -194,7 +238,10 @@ class _SupplySearch:
         """Give the mode in effect, and what is in the way if that is not the one ordered."""
         ordered, link = self.orders[at].mode, self.sources[at].link
         if link in self.blocked_links:
-            return "off", "out_of_service", "its SOP is out of service"
+            what = "it" if self.sources[at].is_unit else "its SOP"
+            return "off", "out_of_service", f"{what} is out of service"
+        if link not in self.balancing and link in self.stores.absent:
+            return "off", *self.stores.absent[link]
         if link not in self.balancing:
             reason = "no live dc_voltage terminal or docked truck balances its DC link"
             return "off", "unbalanced_link", reason

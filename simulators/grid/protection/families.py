@@ -10,7 +10,7 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 from simulators import tolerances
 from simulators.grid.power_flow.balance import PowerFlow, Trial
 from simulators.grid.power_flow.per_unit import BASE_KVA
-from simulators.log import Intervention
+from simulators.log import ElementKind, Intervention
 
 _TIE = 1e-4
 """Excesses this close are equal. A spur without load has one voltage, apart from rounding."""
@@ -165,8 +165,8 @@ class SourceLimits(LimitFamily):
 
     def trip(self, element: int) -> Intervention:
         source = self._case.sources[element]
-        reason = f"{source.kind} overload"
-        return Intervention("trip", source.name, reason, "", source.kind, "source_overload")
+        kind = source.element_kind
+        return Intervention("trip", source.name, f"{kind} overload", "", kind, "source_overload")
 
     def culprit(self, element: int) -> Culprit:
         source = self._case.sources[element]
@@ -194,10 +194,12 @@ class StoreLimits(LimitFamily):
         weights.links[element] = 1 if self._discharging else -1
 
     def trip(self, element: int) -> Intervention:
-        name, reason = self._links[element].device.name, "more than its trucks can"
+        name = self._links[element].device.name
+        kind: ElementKind = "unit" if name in self._case.unit_by_name else "sop"
+        reason = "more than it can" if kind == "unit" else "more than its trucks can"
         if self._discharging:
-            return Intervention("trip", name, f"{reason} give", "", "sop", "store_deficit")
-        return Intervention("trip", name, f"{reason} take", "", "sop", "store_surplus")
+            return Intervention("trip", name, f"{reason} give", "", kind, "store_deficit")
+        return Intervention("trip", name, f"{reason} take", "", kind, "store_surplus")
 
     def culprit(self, element: int) -> Culprit:
         return Culprit("sop", self._links[element].device.name)
