@@ -55,7 +55,7 @@ def check(
 def _document(result: "Check") -> dict[str, Any]:
     from relight.studies.check import outage_load_kw
 
-    figures = {
+    figures: dict[str, Any] = {
         key: value
         for key, value in vars(result).items()
         if isinstance(value, float | int | str | tuple)
