@@ -5,6 +5,9 @@ from dataclasses import replace
 from itertools import count
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from scenarios.arrays import Bools, Floats
 from scenarios.graph.trees import Trees
 from scenarios.model.damage import (
     Damage,
@@ -14,6 +17,7 @@ from scenarios.model.damage import (
     conducting,
     isolate,
     isolating_switches,
+    normal_trees,
     opens_end,
     outage_area,
     substation_buses,
@@ -23,31 +27,67 @@ from scenarios.model.network import Branch, Network, Switch
 
 End = Literal["from", "to"]
 
+_MEDIUM_KV = 1.0, 50.0
+"""The voltages at which a distribution substation feeds."""
+_MOST_OF_THE_LOAD = 0.9
+
 
 def feeder_heads(network: Network) -> frozenset[str]:
     """Name the first branch of each feeder: the lines that leave a substation's busbar.
 
-    The busbar is all that transformers and couplers join to the substation in the normal state.
+    The busbars are all that transformers, couplers and sub-transmission lines join to a substation
+    in the normal state.
     """
     return frozenset(branch.name for branch, _ in _heads(network))
 
 
 def _heads(network: Network) -> Iterator[tuple[Branch, End]]:
     """Yield each feeder's head, with the end at which it meets the busbar."""
-    inside = conducting(network, network.normally_open, Damage())
-    inside[[branch.kind == "line" for branch in network.branches]] = False
-    islands = bus_graph(network).islands(inside, substation_buses(network, Damage()))
-    busbars = bus_names(network, islands.fed())
-    for branch in network.branches:
-        if branch.kind == "line" and (branch.from_bus in busbars or branch.to_bus in busbars):
-            yield branch, "from" if branch.from_bus in busbars else "to"
+    trees, graph = normal_trees(network), bus_graph(network)
+    is_line = np.array([branch.kind == "line" for branch in network.branches], dtype=bool)
+    vn_kv, bus_kw = np.array([bus.vn_kv for bus in network.buses]), np.zeros(len(network.buses))
+    for load in network.loads:
+        bus_kw[network.bus_index[load.bus]] += abs(load.p_kw)
+    below_kw = trees.sum_below(bus_kw[trees.node])
+    by_line = np.append(is_line, False)[trees.edge]
+
+    def branches_to(places: Bools) -> Bools:
+        return np.isin(np.arange(len(is_line)), trees.edge[places])
+
+    is_supply = branches_to(
+        by_line & _is_sub_transmission(trees, vn_kv[trees.node], by_line, below_kw)
+    )
+    inside = conducting(network, network.normally_open, Damage()) & (is_supply | ~is_line)
+    on_busbar = graph.islands(inside, substation_buses(network, Damage())).fed()
+    at_start, at_end = on_busbar[graph.start], on_busbar[graph.end]
+    # The ties and spurs of a sub-transmission grid are no feeders, unless they have customers.
+    is_spare = np.isin(vn_kv[graph.end], vn_kv[graph.end[is_supply & at_end]])
+    is_spare &= ~branches_to(below_kw > 1e-6)
+    for at in np.flatnonzero(is_line & ~is_supply & ~is_spare & (at_start | at_end)).tolist():
+        yield network.branches[at], "from" if at_start[at] else "to"
+
+
+def _is_sub_transmission(trees: Trees, vn_kv: Floats, by_line: Bools, below_kw: Floats) -> Bools:
+    """Mark the places that lead to distribution substations. All arrays are by place.
+
+    Such a substation steps down to medium voltage, and has lines below it. A place of medium
+    voltage counts only if nearly all its load lies behind them, since feeders step down too.
+    """
+    low_kv, high_kv = _MEDIUM_KV
+    steps_down = (vn_kv < 0.9 * vn_kv[trees.parent]) & (low_kv < vn_kv) & (vn_kv < high_kv)
+    steps_down &= trees.sum_below(by_line.astype(float)) > 0
+    leads_there = trees.sum_below(steps_down.astype(float)) > 0
+    behind_kw = np.zeros(trees.size)
+    for place in np.flatnonzero(leads_there & ~trees.is_root)[::-1].tolist():
+        behind_kw[trees.parent[place]] += (below_kw if steps_down[place] else behind_kw)[place]
+    return leads_there & ((vn_kv >= high_kv) | (behind_kw >= _MOST_OF_THE_LOAD * below_kw))
 
 
 def with_feeder_breakers(network: Network) -> Network:
-    """Give each feeder's head that has no switch a remote breaker, at the busbar's end."""
+    """Give each feeder's head a remote breaker at the busbar's end, unless a switch is there."""
     taken, added = set(network.switch_by_name), []
     for branch, end in _heads(network):
-        if branch.name not in network.switches_on:
+        if not opens_end(network.switches_on.get(branch.name, ()), end):
             names = (f"CB {branch.name}" + (f" ({n})" if n > 1 else "") for n in count(1))
             name = next(each for each in names if each not in taken)
             added.append(Switch(name, branch.name, end=end, trips=True))

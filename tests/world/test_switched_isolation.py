@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controllers.interface.commands import CloseSwitch, OpenSwitch, SetTerminal
+from scenarios.loading import load_network
 from scenarios.model.breakers import feeder_heads, with_feeder_breakers
 from scenarios.model.devices import Sop
 from scenarios.model.events import Fault, FaultOccurs, FaultRepaired, SwitchSticks
@@ -54,6 +55,41 @@ def test_heads_lie_past_transformers_and_couplers_and_get_one_breaker_each():
         Switch("CB b-n", "b-n", end="to", trips=True),
     )
     assert with_feeder_breakers(guarded) == guarded
+
+
+def test_a_head_with_a_switch_only_at_its_far_end_gets_a_breaker_too():
+    branches, switches = [line(*"sa"), line(*"sz")], (Switch("far", "s-a", end="to"),)
+    grid = with_feeder_breakers(network(branches, [load("z", 100)], switches=switches))
+    study = scenario(grid, faults=[Fault("branch", "s-a")], isolation="switched")
+    assert study.case.outage_area == {"a"}
+    assert tripped(run(study)) == [(0, "CB s-a")]
+
+
+@pytest.mark.parametrize(
+    ("upper_kv", "customer_kw", "heads"),
+    [
+        (110, 0, {"m-a", "m-b"}),
+        (110, 900, {"h-k", "m-a", "m-b"}),
+        (33, 0, {"m-a", "m-b"}),
+        (33, 10, {"h-k", "m-a", "m-b"}),
+        (33, 900, {"s-h"}),
+    ],
+)
+def test_heads_lie_below_a_line_that_supplies_substations(upper_kv, customer_kw, heads):
+    """s - h leads to the substation m, and h - k to a customer. Bus l has low voltage."""
+    transformers = [line(*ends, kind="transformer") for ends in ("hm", "al")]
+    branches = [*transformers, *(line(*ends) for ends in ("sh", "hk", "ma", "mb", "lx"))]
+    grid = network(branches, [load("k", customer_kw), load("x", 200), load("b", 100)])
+    vn_kv = dict.fromkeys("shk", upper_kv) | dict.fromkeys("lx", 0.4)
+    buses = tuple(replace(bus, vn_kv=vn_kv.get(bus.name, bus.vn_kv)) for bus in grid.buses)
+    assert feeder_heads(replace(grid, buses=buses)) == heads
+
+
+@pytest.mark.slow
+def test_the_heads_of_ieee_9500_leave_its_three_distribution_substations(shared_data):
+    pytest.importorskip("dss")
+    grid, _ = load_network(shared_data / "opendss/9500Node/Master-unbal-initial-config.dss")
+    assert feeder_heads(grid) == {"ln5710794-3", "ln5774497-1", "ln5804836-1", "ln6044631-1"}
 
 
 @pytest.mark.parametrize(
