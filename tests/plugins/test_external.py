@@ -11,6 +11,8 @@ import pytest
 from controllers.external.controller import External
 from controllers.external.wire import ExternalError
 from scenarios.errors import InputError
+from scenarios.model.crews import Crew
+from scenarios.model.units import Engine
 from simulators.orchestration.cosim import simulate
 from tests.support.plugins import EXAMPLES, completed, line, logged, tie, tiny, write
 
@@ -73,6 +75,21 @@ def test_it_switches_a_whole_load(scenario, tmp_path):
     )
     recording = run_peer(whole, tmp_path, behaviour)
     assert next(each.time_s for each in recording.frames if each.grid.loads_off) == 930
+
+
+def test_it_starts_an_engine_and_sends_a_crew(scenario, tmp_path):
+    faults = tuple(replace(each, repair_s=600.0) for each in scenario.case.faults)
+    engine = Engine("G", "a", 5000.0, 6000.0, grid_forming=True, start_s=60.0)
+    case = replace(scenario.case, faults=faults, engines=(engine,), crews=(Crew("C"),))
+    behaviour = (
+        "self.commands = [{'command': 'SetUnit', 'unit': name, 'mode': 'forming'} "
+        "for name, unit in seen['units'].items() if unit['energy_kwh'] is None] + "
+        "[{'command': 'SendCrew', 'crew': 'C', x['fault']['kind']: x['fault']['element']} "
+        "for x in seen['faults'] if x['left_s'] == 600]"
+    )
+    recording = run_peer(replace(scenario, case=case), tmp_path, behaviour)
+    assert logged(recording, "engine") == [(960, "G", "has started")]
+    assert logged(recording, "repair")[0][:2] == (1500, faults[0].element)
 
 
 def test_it_joins_a_program_that_is_still_starting(scenario):

@@ -1,5 +1,6 @@
 """Random commands on random small grids, under all the rules of real operation at once."""
 
+import math
 import random
 from collections import Counter
 from dataclasses import replace
@@ -8,13 +9,15 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from controllers.interface.commands import CloseSwitch, SwitchLoad
+from controllers.interface.commands import CloseSwitch, SendCrew, SetUnit, SwitchLoad
 from scenarios.model.breakers import with_feeder_breakers
 from scenarios.model.cold_load import ColdLoad
+from scenarios.model.crews import Crew
 from scenarios.model.devices import Sop, Truck
-from scenarios.model.events import Fault, FaultOccurs, FaultRepaired, SwitchSticks
+from scenarios.model.events import Fault, FaultOccurs, FaultRepaired, RoadChanges, SwitchSticks
 from scenarios.model.network import Generator, Switch
 from scenarios.model.profiles import Profiles
+from scenarios.model.units import Battery, Dock, Engine
 from simulators.orchestration.stepping import SteppingWorld
 from tests.support.world import Reckless, assert_lawful, line, load, network, roads, run, scenario
 
@@ -104,12 +107,8 @@ class Operator(Reckless):
         return commands
 
 
-def assert_no_fault_is_live(study, frame):
+def assert_no_fault_is_live(grid, faults, frame):
     """Model each branch as a node between its two ends, and see what the faults are joined to."""
-    grid, faults = study.case.network, set(study.case.faults)
-    for event in study.events:
-        if isinstance(event, FaultOccurs | FaultRepaired) and event.time_s <= frame.time_s:
-            faults ^= {event.fault}
     graph = nx.Graph()
     graph.add_nodes_from(Fault("bus", bus.name) for bus in grid.buses)
     for branch in grid.branches:
@@ -127,9 +126,12 @@ def assert_no_fault_is_live(study, frame):
 
 def assert_rules_hold(recording):
     assert_lawful(recording)
-    case = recording.scenario.case
+    case, faults = recording.scenario.case, set()
     for frame in recording.frames:
-        assert_no_fault_is_live(recording.scenario, frame)
+        for event in frame.events:
+            if event.kind in ("fault", "repair"):
+                faults ^= {Fault(event.element_kind, event.element)}
+        assert_no_fault_is_live(case.network, faults, frame)
         state = frame.grid
         assert state.tripped_switches <= state.open_switches
         assert (state.shed_kw >= 0).all()
@@ -161,15 +163,113 @@ def test_random_commands_break_no_rule(seed):
     assert_rules_hold(run(random_study(seed), Operator(), seed=seed, latency_s=7 * (seed % 3 == 2)))
 
 
+def assert_stepping_agrees(study, kind):
+    world, operator = SteppingWorld(study, 3), kind()
+    operator.reset(study.case, 3)
+    while not world.done:
+        world.step(operator.act(world.observation))
+    stepped, simulated = world.recording(), run(study, kind(), seed=3)
+    assert stepped.totals == simulated.totals
+    assert stepped.events.equals(simulated.events)
+    return stepped
+
+
 @pytest.mark.parametrize("isolation", ["switched", "zone"])
 def test_the_stepping_world_does_the_same_as_mosaik(isolation):
     study = random_study(3)
     study = replace(study, case=replace(study.case, isolation=isolation))
-    world, operator = SteppingWorld(study, 3), Operator()
-    operator.reset(study.case, 3)
-    while not world.done:
-        world.step(operator.act(world.observation))
-    stepped, simulated = world.recording(), run(study, Operator(), seed=3)
-    assert stepped.totals == simulated.totals
-    assert stepped.events.equals(simulated.events)
+    stepped = assert_stepping_agrees(study, Operator)
     assert (stepped.events.query("kind == 'isolation'").limit != "").any()
+
+
+def with_local_sources_and_crews(study, seed):
+    dice, case = random.Random(seed), study.case
+    sites = {bus.name: dice.choice("xyz") for bus in case.network.buses}
+    streets = roads(("x", "y", 40.0, 90.0), ("y", "z", 30.0), peaks_s=((500.0, 1100.0),))
+    first, later = case.faults[0], study.events[0].fault
+    events = (
+        replace(study.events[0], fault=replace(later, repair_s=200.0)),
+        study.events[2],
+        *(RoadChanges(dice.uniform(0, END_S), (("y", "z"),), x) for x in (math.inf, 1.0)),
+    )
+    case = replace(
+        case,
+        faults=(replace(first, repair_s=700.0),),
+        roads=replace(streets, sites=sites),
+        engines=(
+            Engine("G", dice.choice("abcd"), 700.0, 900.0, True, 0.4, 60.0, start_s=90.0),
+            Engine("F", dice.choice("efgh"), 150.0, 200.0, dice.random() < 0.5, 0.7),
+        ),
+        storage=(Battery("B", dice.choice("cdefg"), 500.0, 80.0, 600.0, True),),
+        docks=(Dock("D", (dice.choice("defg"),), 800.0, road_node="z", connect_s=60.0),),
+        trucks=(*case.trucks, Truck("M", "D", 400.0, 30.0, fuel_per_kwh=0.5)),
+        crews=(Crew("U", "x"), Crew("V", "z"), Crew("W", "y", ("switch",))),
+    )
+    return replace(study, case=case, events=events)
+
+
+class Foreman(Operator):
+    """Also sets the units and sends the crews."""
+
+    def act(self, observation):
+        commands, dice = super().act(observation), self.dice
+        for unit in (each for each in self.case.units if dice.random() < 0.3):
+            mode = dice.choice(["forming", "forming", "pq", "pq", "pq", "off"])
+            powers = [dice.uniform(-0.4, 0.7) * unit.power_kw for _ in "pq"]
+            commands.append(SetUnit(unit.name, mode, *powers, dice.uniform(0.98, 1.05)))
+        jobs = [{each.fault.kind: each.fault.element} for each in observation.faults]
+        jobs += [{}, {"switch": dice.choice(self.case.network.switches).name}]
+        for name, crew in observation.crews.items():
+            if dice.random() < (0.1 if crew.job else 0.5):
+                commands.append(SendCrew(name, **dice.choice(jobs)))
+        return commands
+
+
+def assert_fuel_and_work_add_up(recording):
+    """Hold the totals against the tanks, and each job's end against the crews' table."""
+    case, tables = recording.scenario.case, recording.device_tables
+    engines = tables["generators"].rename(columns={"generator": "name"})
+    trucks = recording.trucks.rename(columns={"truck": "name", "energy_kwh": "fuel_kwh"})
+    given_kwh = {}
+    for name, table in (("G", engines), ("F", engines), ("M", trucks)):
+        rows = table[table.name == name]
+        assert (rows.p_kw >= -0.011).all()
+        kwh = (rows.p_kw * rows.duration_s / 3600).to_numpy()
+        left_kwh = rows.fuel_kwh.iloc[0] - (kwh.cumsum() - kwh)
+        assert rows.fuel_kwh.to_numpy() == pytest.approx(left_kwh, abs=1e-3)
+        given_kwh[name] = kwh.sum()
+    usd = 0.4 * given_kwh["G"] + 0.7 * given_kwh["F"] + 0.5 * given_kwh["M"]
+    assert recording.totals.fuel_kwh == pytest.approx(sum(given_kwh.values()), abs=1e-3)
+    assert recording.totals.cost_usd.fuel == pytest.approx(usd, abs=1e-3)
+
+    work = tables["crews"].query("state == 'working'")
+    for (kind, job), rows in work.groupby(["job_kind", "job"]):
+        assert set(rows.road_node) == {case.site_of((kind, job))}
+        assert rows.time_s.is_unique
+    for event in recording.events.query("kind in ('repair', 'switch')").itertuples():
+        rows = work[(work.job_kind == event.element_kind) & (work.job == event.element)]
+        rows = rows[rows.time_s < event.time_s]
+        if event.kind == "repair":
+            is_first = Fault(event.element_kind, event.element) in case.faults
+            assert rows.duration_s.sum() == pytest.approx(700 if is_first else 200, abs=0.002)
+        elif event.by != "control room":
+            needed_s = case.network.switch_by_name[event.element].operating_s
+            assert rows.duration_s[
+                rows.time_s > event.time_s - needed_s - 1e-6
+            ].sum() == pytest.approx(needed_s)
+        assert event.by == "control room" or event.by == rows.crew.iloc[-1]
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
+)
+def test_energy_fuel_and_work_add_up_with_local_sources_and_crews(seed):
+    study = with_local_sources_and_crews(random_study(seed), seed)
+    recording = run(study, Foreman(), seed=seed, latency_s=7 * (seed % 3 == 2))
+    assert_rules_hold(recording)
+    assert_fuel_and_work_add_up(recording)
+
+
+def test_the_stepping_world_works_crews_and_engines_as_mosaik_does():
+    stepped = assert_stepping_agrees(with_local_sources_and_crews(random_study(1), 1), Foreman)
+    assert {"crew", "engine", "repair"} <= set(stepped.events.kind)
