@@ -7,7 +7,7 @@ import pytest
 
 from controllers.interface.base import Controller
 from controllers.interface.commands import CloseSwitch, OpenSwitch, SendCrew
-from scenarios.loading import load_network
+from scenarios.model.case import Scenario
 from scenarios.model.crews import Crew
 from scenarios.model.events import Fault, FaultOccurs, FaultRepaired, RoadChanges, SwitchSticks
 from scenarios.model.network import Switch
@@ -15,6 +15,7 @@ from scenarios.model.roads import RoadPosition
 from simulators.control.screening import refusal
 from simulators.traffic.router import RoadRouter
 from simulators.traffic.travel_times import TravelTimes
+from tests.support.local_sources import eight_repairs
 from tests.support.world import Script, at, line, load, logged, network, roads, run, scenario
 
 AB, BC = Fault("branch", "a-b", 1000.0), Fault("branch", "b-c", 500.0)
@@ -206,32 +207,15 @@ class InOrder(Controller):
         return [SendCrew(name, branch=self.left.pop(0)) for name in free[: len(self.left)]]
 
 
-HOURS = {"3": 4, "7": 1, "12": 3, "16": 1, "19": 2, "23": 5, "26": 2, "29": 1}
 HORN = (3, 7, 26, 29, 23, 19, 12, 16)
 
 
-def baran_wu(shared_data, crews, **fields):
-    grid, _ = load_network(shared_data / "baranwu33")
-    ties = {grid.switch_by_name[name].branch for name in grid.normally_open}
-    branches = tuple(each for each in grid.branches if each.name not in ties)
-    grid = replace(grid, branches=branches, switches=())
-    faults = [Fault("branch", name, 3600.0 * hours) for name, hours in HOURS.items()]
-    return scenario(
-        grid, faults=faults, duration_s=86400.0, interval_s=86400.0, crews=crews, **fields
-    )
-
-
-@pytest.mark.parametrize(("count", "kwh"), [(1, 33985), (2, 20520), (3, 17250)])
-def test_horns_order_leaves_the_energy_that_enumeration_gives(shared_data, count, kwh):
-    study = baran_wu(shared_data, tuple(Crew(f"C{n}") for n in range(count)))
-    assert run(study, InOrder(HORN)).totals.unserved_kwh == pytest.approx(kwh)
-
-
-def test_the_best_order_with_driving_leaves_the_energy_that_enumeration_gives(shared_data):
-    grid = baran_wu(shared_data, ()).case.network
-    streets = roads(*((each.from_bus, each.to_bus, 360.0) for each in grid.branches))
-    streets = replace(streets, sites={bus: bus for bus in grid.bus_index})
-    study = baran_wu(shared_data, (Crew("C", "1"),), roads=streets)
-    recording = run(study, InOrder(HORN))
+@pytest.mark.parametrize(
+    ("crews", "drives", "kwh"),
+    [(1, False, 33985), (2, False, 20520), (3, False, 17250), (1, True, 38949)],
+)
+def test_horns_order_leaves_the_energy_that_enumeration_gives(shared_data, crews, drives, kwh):
+    case = eight_repairs(shared_data, crews, drives=drives)
+    recording = run(Scenario(case, actual=case.forecast.expected()), InOrder(HORN))
     assert logged(recording, "refusal") == []
-    assert recording.totals.unserved_kwh == pytest.approx(38949, abs=0.5)
+    assert recording.totals.unserved_kwh == pytest.approx(kwh)
