@@ -121,7 +121,7 @@ class UnitReading:
     energy_kwh: float
     """What a battery holds, or what an engine's fuel still lasts for, which may be infinite."""
     ready_in_s: float
-    """How long until it can give power if it is ordered to now, or has been. 0 while it can."""
+    """What is left of its starting time, if it is ordered to run now or has been. 0 as it runs."""
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,8 @@ class ControlCentre:
 
     def crew_orders(self) -> list[SendCrew]:
         """Send idle crews to the ordered switches that have none, once the controller is done."""
+        if recalls := self._dispatcher.recalls(self._traffic):
+            return recalls
         switches = self._grid.unstaffed_switches
         return self._dispatcher.orders(switches, self.time_s, self._traffic) if switches else []
 
@@ -111,6 +113,8 @@ class ControlCentre:
             self.received.append(Received(self.time_s, item, not reason, reason, self._answers))
             if reason:
                 continue
+            if isinstance(command, SendCrew):
+                self._dispatcher.leave_to_controller(str(command.crew))
             if isinstance(command, WakeAt):
                 self._alarms_s.add(instant(max(float(command.time_s), self.time_s)))
             elif isinstance(command, Note):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from controllers.interface.commands import SendCrew
 from scenarios.model.case import Case
+from scenarios.model.crews import JobKey
 from simulators.state import CrewState
 from simulators.traffic.simulator import TrafficReport
 from simulators.traffic.travel_times import TravelTimes
@@ -17,6 +18,11 @@ class Dispatcher:
         self._case, self._travel = case, travel
         manual = [x.name for x in case.network.switches if x.is_manual] if case.crews else []
         self._switch_sites = [case.site_of(("switch", name)) for name in manual]
+        self._sent: dict[str, JobKey | None] = {}
+        """The job of each crew that was last sent from here, and not by the controller."""
+
+    def leave_to_controller(self, crew: str) -> None:
+        self._sent.pop(crew, None)
 
     def travel_s(
         self,
@@ -30,6 +36,14 @@ class Dispatcher:
         if crew.position is None:
             return sites
         return self._travel.to(sites, crew.position, time_s, traffic.road_factors)
+
+    def recalls(self, traffic: TrafficReport) -> list[SendCrew]:
+        """Stop the crews sent from here that a closure has cut off, which frees crew and switch."""
+        return [
+            SendCrew(crew.name)
+            for crew, now in zip(self._case.crews, traffic.crews, strict=True)
+            if now.job and now.job == self._sent.get(crew.name) and now.arrival_s == math.inf
+        ]
 
     def orders(
         self, switches: Iterable[str], time_s: float, traffic: TrafficReport
@@ -48,5 +62,6 @@ class Dispatcher:
             if min(away_s.values(), default=math.inf) < math.inf:
                 nearest = min(away_s, key=away_s.__getitem__)
                 orders.append(SendCrew(nearest, switch=switch))
+                self._sent[nearest] = orders[-1].job
                 del idle[nearest]
         return orders

@@ -84,6 +84,7 @@ class Screen:
         self._generators = {generator.name for generator in case.network.generators}
         self._units = case.unit_by_name
         self._links = {x.name: x for x in case.dc_links if x.name not in self._units}
+        self._link_word = "SOP or dock" if case.docks else "SOP"
         self._stores = {x.name: x for x in case.stores if x.name not in self._units}
         self._crews = {crew.name: crew for crew in case.crews}
         self._can_switch = not case.crews or any(crew.can_do("switch") for crew in case.crews)
@@ -118,12 +119,12 @@ class Screen:
                 _check_cap(max_kw)
             case SendTruck(truck, sop):
                 _working(truck, self._trucks, broken)
-                site = self._links[_known("SOP", sop, self._links)]
+                site = self._links[_known(self._link_word, sop, self._links)]
                 _require(bool(site.road_node and site.docks), f"no truck can dock at {site.name}")
             case SetTruckPower(truck, p_kw):
                 self._check_is_no_unit(truck, self._stores)
                 store = self._stores[_working(truck, self._stores, broken)]
-                _check_store_power(store, _number("p_kw", p_kw))
+                _check_store_power(store, _number("p_kw", p_kw), store.power_kw)
             case WakeAt(time_s):
                 _number("time_s", time_s)
             case Note(kind, detail, _, cost_usd):
@@ -142,7 +143,7 @@ class Screen:
 
     def _check_terminal(self, command: SetTerminal, broken: Breakdowns) -> None:
         self._check_is_no_unit(command.sop, self._links)
-        link = self._links[_known("SOP", command.sop, self._links)]
+        link = self._links[_known(self._link_word, command.sop, self._links)]
         _known(f"terminal of {link.name} at bus", command.bus, link.terminals)
         mode = _known("mode", command.mode, get_args(TerminalMode))
         _require(mode == "off" or link.name not in broken.sops, "the SOP has broken down", "broken")
@@ -155,7 +156,9 @@ class Screen:
         mode = _known("mode", command.mode, get_args(UnitMode))
         self._check_setting(command, unit.name, unit.rating_kva, can_form=unit.grid_forming)
         if mode == "pq":
-            _check_store_power(unit, float(command.p_kw))
+            # The rating counts at the cells, so charging at it draws the loss as well.
+            p_kw = float(command.p_kw)
+            _check_store_power(unit, p_kw, unit.power_kw * (1 + unit.loss * (p_kw < 0)))
 
     def _check_is_no_unit(self, name: object, right_names: Collection[str]) -> None:
         is_unit = _is_among(name, self._units) and not _is_among(name, right_names)
@@ -212,10 +215,10 @@ def _check_repair(job: JobKey, faults: Collection[FaultReading]) -> None:
     _require(left_s[name] is not None, f"the fault at {name} has no repair time for a crew to work")
 
 
-def _check_store_power(store: Store, p_kw: float) -> None:
+def _check_store_power(store: Store, p_kw: float, rating_kw: float) -> None:
     can_take = store.can_charge or p_kw >= -tolerances.POWER_KW
     _require(can_take, f"{store.name} is a generator, which takes no power")
-    _check_rating(abs(p_kw), store.power_kw, "kW")
+    _check_rating(abs(p_kw), rating_kw, "kW")
 
 
 def _is_among(given: object, names: Collection[str]) -> bool:

@@ -1,7 +1,7 @@
 """The time that engines take to start."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from scenarios.model.case import Case
 from simulators.grid.power_flow.supply import SourceOrder
@@ -23,12 +23,15 @@ class Engines:
     def next_s(self) -> float:
         return min((self.ready_s[name] for name in self.starting), default=math.inf)
 
-    def follow_orders(self, time_s: float, news: News) -> None:
-        """Start and stop engines as ordered, and tell of those that have become ready."""
+    def follow_orders(self, time_s: float, dry: Collection[str], news: News) -> None:
+        """Start and stop engines as ordered, and tell of those that have become ready.
+
+        One that is `dry`, with no fuel left, does not start.
+        """
         self.ready_s = {
             engine.name: self.ready_s.get(engine.name, instant(time_s + engine.start_s))
             for at, engine in self._engines.items()
-            if self._orders.get(at, SourceOrder()).mode != "off"
+            if self._orders.get(at, SourceOrder()).mode != "off" and engine.name not in dry
         }
         for name, ready_s in self.ready_s.items():
             if name in self.starting and ready_s <= time_s:

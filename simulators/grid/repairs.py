@@ -39,7 +39,8 @@ class Repairs:
 
     @property
     def jobs(self) -> set[JobKey]:
-        return set(self._repairs)
+        """The faults that work can repair."""
+        return {job for job, repair in self._repairs.items() if repair.work_s < math.inf}
 
     @property
     def working(self) -> set[str]:

@@ -124,7 +124,8 @@ class GridSimulator:
             if self._obey(command, time_s):
                 news.log(command_entry(time_s, command, self._case))
         self._operate(time_s, news)
-        self._engines.follow_orders(time_s, news)
+        dry = {self._case.stores[at].name for at in self._empty_stores()}
+        self._engines.follow_orders(time_s, dry, news)
 
         row = int(np.searchsorted(self._row_times_s, time_s, side="right"))
         parts = self._switchgear, self._engines, self._repairs
@@ -231,9 +232,11 @@ class GridSimulator:
         gear = self._switchgear
         faults = gear.damage, gear.joined_to_faults, self._broken_sops
         sites = tuple(None if now.broken else now.docked_at for now in self._stores)
-        empty = frozenset(at for at, able in enumerate(self._can_discharge()) if not able)
-        stores = sites, empty, self._engines.starting
+        stores = sites, self._empty_stores(), self._engines.starting
         return Connections(gear.open, *faults, dict(self._orders), *stores)
+
+    def _empty_stores(self) -> frozenset[int]:
+        return frozenset(at for at, able in enumerate(self._can_discharge()) if not able)
 
     def _can_discharge(self) -> list[bool]:
         pairs = zip(self._case.stores, self._stores, strict=True)

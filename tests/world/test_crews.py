@@ -134,6 +134,38 @@ def test_manual_operations_go_to_the_nearest_idle_crew_that_can_switch():
     assert script.last_at(100).crews["X"].left_s == 300
 
 
+def test_a_switch_whose_crew_is_cut_off_goes_to_another_unless_the_controller_chose():
+    crews = (Crew("X", "A"), Crew("Y", "D"))
+    events = [RoadChanges(20.0, (("D", "C"),), math.inf)]
+    study = feeder(crews=crews, events=events)
+    assert done(run(study, {0: [OpenSwitch("M")]})) == [(20 + 200 + 300, "M", "X")]
+    assert done(run(study, {0: [OpenSwitch("M")], 10: [SendCrew("Y", switch="M")]})) == []
+
+
+def test_a_crew_that_is_cut_off_works_the_switches_that_it_can_reach_meanwhile():
+    closure = RoadChanges(20.0, (("D", "C"),), math.inf)
+    study = feeder(crews=(Crew("Y", "D"),), events=[closure, RoadChanges(1e3, closure.links, 1.0)])
+    recording = run(study, {0: [OpenSwitch("M"), OpenSwitch("N")]})
+    assert done(recording) == [(20 + 20 + 200, "N", "Y"), (1000 + 100 + 300, "M", "Y")]
+
+
+def test_a_crew_is_freed_from_a_fault_that_work_can_no_longer_repair():
+    script = Script({0: [TO_AB]})
+    run(feeder(AB, events=[FaultOccurs(500.0, Fault("branch", "a-b"))]), script)
+    assert "crew" in script.last_at(500).causes
+    assert script.last_at(500).crews["X"].job is None
+
+
+def test_a_crew_turns_round_within_a_link_when_it_is_redirected():
+    assert arrivals(run(feeder(AB, BC), {0: [TO_BC], 130: [TO_AB]})) == [130 + 30]
+
+
+def test_with_latency_each_job_begins_that_much_later():
+    study = feeder(AB, BC)
+    recording = run(study, InOrder(["a-b", "b-c"]), latency_s=60)
+    assert done(recording) == [(60 + 1100, "a-b", "X"), (2 * 60 + 1700, "b-c", "X")]
+
+
 def test_a_chosen_crew_waits_for_the_order_and_for_its_time():
     script = {0: [SendCrew("X", switch="M")], 1000: [OpenSwitch("M")]}
     assert done(run(feeder(crews=(X, Y)), script)) == [(1300, "M", "X")]

@@ -9,13 +9,14 @@ from controllers.interface.commands import (
     CapGenerator,
     CloseSwitch,
     Note,
+    OpenSwitch,
     SendTruck,
     SetTerminal,
     SetTruckPower,
     SetUnit,
 )
 from scenarios.model.devices import Truck
-from scenarios.model.events import Fault, RoadChanges
+from scenarios.model.events import Fault, FaultOccurs, RoadChanges
 from scenarios.model.network import Generator, Switch
 from scenarios.model.units import Battery, Dock, Engine
 from simulators.control.screening import refusal
@@ -31,6 +32,7 @@ from tests.support.world import (
     roads,
     run,
     scenario,
+    with_case,
 )
 
 FORM_G, FORM_B = SetUnit("G", "forming"), SetUnit("B", "forming")
@@ -193,6 +195,54 @@ def test_an_empty_battery_hands_over_to_a_smaller_engine(shedding):
 def test_a_battery_alone_serves_just_its_energy(shedding):
     study = island([load("b", 200, shedding=shedding)], storage=(battery(),))
     assert lawful(study, {0: [FORM_B]}).totals.restored_kwh == pytest.approx(80 * 0.95, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("ordered_kw", "bus_kw", "cells_kw"), [(300, 285, 300), (-315, -315, -300)]
+)
+def test_a_battery_runs_at_its_full_power_without_protection(ordered_kw, bus_kw, cells_kw):
+    large = Battery("B", "b", 300.0, 2000.0, 400.0, loss=0.05)
+    script = Script({0: [CloseSwitch("T"), SetUnit("B", "pq", ordered_kw)]})
+    recording = lawful(island(storage=(large,)), script)
+    assert script.last_at(900).units["B"].p_kw == pytest.approx(bus_kw)
+    assert recording.frames[-1].grid.truck_kw == pytest.approx([cells_kw])
+    assert not {"cutback", "refusal"} & set(recording.events.kind)
+
+
+@pytest.mark.parametrize("shedding", ["partial", "none"])
+def test_an_engine_that_runs_dry_hands_over_and_never_starts_again(shedding):
+    engines = engine(power_kw=500.0, capacity_kwh=50.0, start_s=100.0), engine("H", "b")
+    script = {0: [FORM_G, SetUnit("H", "forming")], 1500: [SetUnit("G", "off")], 1600: [FORM_G]}
+    recording = lawful(island([load("b", 200, shedding=shedding)], engines=engines), script)
+    assert sources(recording) == {0: "H", 100: "G", 100 + 900: "H"}
+    assert logged(recording, "engine") == [(100, "G", "has started")]
+    assert recording.totals.unserved_kwh == 0
+
+
+@pytest.mark.parametrize("isolation", ["element", "zone", "switched"])
+def test_a_fault_at_its_bus_takes_a_unit_out(isolation):
+    branches = [line(*ends) for ends in ("sa", "ab", "bc")]
+    switches = Switch("S", "s-a"), Switch("K", "b-c", trips=True)
+    study = scenario(
+        network(branches, [load("b", 200)], switches=switches),
+        faults=[Fault("branch", "s-a")],
+        events=[FaultOccurs(1000.0, Fault("bus", "c"))],
+        engines=(engine("G", "c", 500.0), engine("H", "a")),
+        isolation=isolation,
+    )
+    script = {0: [OpenSwitch("S"), FORM_G, SetUnit("H", "forming")], 1100: [OpenSwitch("K")]}
+    changes = list(sources(lawful(study, script)).items())
+    # The fault is upstream of the breaker as the unit sees it, so only the unit stops at first.
+    assert changes[-1] == (1130 if isolation == "switched" else 1000, "H")
+    assert "G" in dict(changes).values()
+
+
+def test_a_repair_hands_the_island_back_to_the_substation():
+    study = with_case(island(engines=(engine(),)), faults=(Fault("branch", "s-a", 1800.0),))
+    recording = lawful(study, {0: [FORM_G]})
+    assert sources(recording) == {0: "G", 1800: "s"}
+    assert recording.totals.unserved_kwh == 0
+    assert recording.totals.fuel_kwh == pytest.approx(100, abs=1e-3)
 
 
 def docked(*trucks, **fields):

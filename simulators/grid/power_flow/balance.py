@@ -74,7 +74,7 @@ class PowerFlow:
         np.add.at(self._fixed_bus_kva, devices.loads.bus, self._fixed_load_kva)
 
     def in_effect(self, setpoints: Floats) -> Floats:
-        """Set to 0 the set-points of whatever is dead, off, or decided by a balance."""
+        """Give the set-points that act, with 0 for what is dead, off or decided by a balance."""
         devices, conditions, modes = self.devices, self.conditions, self.supply.modes
         acts = self.switching.forest.live[devices.bus]
         acts[devices.source_kw.at] = [mode == "pq" for mode in modes]
@@ -83,7 +83,7 @@ class PowerFlow:
         discharges = setpoints[devices.stores.at] > 0
         able = np.where(discharges, conditions.can_discharge, conditions.can_charge)
         acts[devices.stores.at] = able & np.isin(np.arange(len(able)), free)
-        return np.where(acts, setpoints, 0.0)
+        return np.where(acts, np.minimum(setpoints, devices.most), 0.0)
 
     def attempt(self, setpoints: Floats, near: Trial | None = None) -> Trial:
         """Balance every island and link, starting from a trial `near` this one, if any."""

@@ -74,6 +74,11 @@ class Devices:
         self.can_trim: Bools = np.ones(len(self.bus), dtype=bool)
         """Whether protection can reduce each set-point, which it cannot for a block load."""
         self.can_trim[self.loads.at] = [load.shedding == "partial" for load in loads]
+        self.most: Floats = np.full(len(self.bus), np.inf)
+        """The most that each set-point can bring about. A battery's loss never reaches its bus."""
+        for battery in case.storage:
+            at = self.source_kw.at.start + case.source_of_unit[battery.name]
+            self.most[at] = battery.power_kw * (1 - battery.loss)
 
     def vector(self, values: Mapping[SetpointGroup, ArrayLike]) -> Floats:
         """Put the values of some groups into one vector, with 0 for the other groups."""
