@@ -12,19 +12,24 @@ from scenarios.model.case import Case, Costs, Scenario, Uncertainty
 from scenarios.model.network import Network
 from scenarios.model.profiles import Forecast, Profiles
 from scenarios.model.roads import Roads
+from scenarios.model.units import Engine
 from scenarios.quoting import quoted
-from scenarios.reading.devices import read_sops, read_trucks
+from scenarios.reading.devices import read_crews, read_docks, read_sops, read_trucks
 from scenarios.reading.equipment import equipped
 from scenarios.reading.events import read_events, read_faults
+from scenarios.reading.generators import read_generators
 from scenarios.reading.networks.formats import read_network, warn_of_unfed_load
 from scenarios.reading.networks.radial import made_radial
+from scenarios.reading.notes import without_stand_ins
 from scenarios.reading.profiles.curves import ProfileReader
 from scenarios.reading.profiles.times import Window
+from scenarios.reading.roads.places import Places
 from scenarios.reading.roads.section import read_roads
 from scenarios.reading.rules import check_rules, with_breakers
 from scenarios.reading.schema.fields import validated
 from scenarios.reading.schema.overrides import with_overrides
 from scenarios.reading.schema.sections import ScenarioSpec
+from scenarios.reading.storage import read_storage
 from scenarios.reading.switch_kinds import SwitchKinds
 from scenarios.reading.text.limits import MAX_OUTAGE_DAYS, MAX_STEPS
 from scenarios.reading.text.problems import Problems, listing, suggest
@@ -107,9 +112,9 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
     forecast = Forecast.certain(Profiles(np.zeros(1), {}))
     kinds = SwitchKinds(spec, problems)
     with problems.collect():
-        network = _network(spec, folder, net, kinds, problems)
+        network, engines = _network(spec, folder, net, kinds, problems)
     with problems.collect():
-        roads = read_roads(spec.roads, folder, window, problems)
+        roads = read_roads(spec.roads, folder, network, window, problems)
     reader = ProfileReader(folder, window, _profiles_used(spec, network), problems)
     if spec.profiles:
         with problems.collect():
@@ -121,9 +126,6 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
     if not spec.profiles:
         network, forecast = _at_nameplate(network, spec, problems)
 
-    sops = read_sops(spec.sops, network, roads, problems)
-    # Roads that could not be read would make every place on them look wrong.
-    trucks = read_trucks(spec.trucks, sops, roads or Roads(), problems if roads else Problems())
     events = [each for each in spec.events if roads or each.roads is None]
     case = Case(
         name=spec.name or (folder.resolve().name if path.name == SCENARIO_FILE else path.stem),
@@ -134,16 +136,14 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
         start_clock_s=window.start_clock_s,
         interval_s=spec.interval_s,
         isolation=spec.outage.isolation,
-        sops=sops,
-        trucks=trucks,
-        roads=roads or Roads(),
         costs=Costs(**spec.costs.model_dump()),
         uncertainty=Uncertainty(
             **spec.uncertainty.model_dump(exclude={"probabilities", "probability_margin"})
         ),
         switching=spec.switching,
+        engines=engines,
     )
-    case = with_breakers(case, problems, kinds.remote_s)
+    case = with_breakers(_with_devices(case, spec, roads, problems), problems, kinds.remote_s)
     scenario = Scenario(
         case,
         actual,
@@ -154,6 +154,24 @@ def _scenario(spec: ScenarioSpec, path: Path, net: Any, problems: Problems) -> S
     )
     check_rules(scenario, problems)
     return replace(scenario, warnings=tuple(problems.warnings))
+
+
+def _with_devices(case: Case, spec: ScenarioSpec, roads: Roads | None, problems: Problems) -> Case:
+    """Add the devices, the crews and the roads. `roads` is None if they could not be read."""
+    network = case.network
+    # Roads that could not be read would make every place on them look wrong.
+    on_roads = problems if roads else Problems()
+    places = Places(spec.roads, roads or Roads(), network, on_roads)
+    sops = read_sops(spec.sops, network, roads and places, problems)
+    docks = read_docks(spec.docks, spec.trucks, network, roads and places, problems)
+    trucks = read_trucks(spec.trucks, (*sops, *docks), places, on_roads)
+    crews = read_crews(spec.crews, (*sops, *docks), places, on_roads)
+    taken = {each.name for each in (*sops, *docks, *trucks, *case.engines)}
+    storage = read_storage(spec.storage, network, taken | {x.start_at for x in trucks}, problems)
+    roads = replace(places.roads, sites=places.sites(for_crews=bool(crews)))
+    return replace(
+        case, sops=sops, docks=docks, trucks=trucks, crews=crews, storage=storage, roads=roads
+    )
 
 
 def _window(spec: ScenarioSpec) -> Window:
@@ -180,16 +198,18 @@ def _window(spec: ScenarioSpec) -> Window:
 
 def _network(
     spec: ScenarioSpec, folder: Path, net: Any, kinds: SwitchKinds, problems: Problems
-) -> Network:
+) -> tuple[Network, tuple[Engine, ...]]:
     source = spec.network.source if net is None else net
     if source is None:
         raise InputError(
             f"{spec.where}: name the network, such as 'network: {{source: grid.json}}'."
         )
-    network = equipped(read_network(source, folder, problems, spec.network), spec, kinds, problems)
+    as_read = read_network(source, folder, problems, spec.network)
+    network = equipped(without_stand_ins(as_read, problems.notes), spec, kinds, problems)
+    network, engines = read_generators(spec.generators, network, problems)
     network = made_radial(network, problems, kinds.by_default)
     warn_of_unfed_load(network, problems)
-    return network
+    return network, engines
 
 
 def _profiles_used(spec: ScenarioSpec, network: Network | None) -> dict[str, float]:

@@ -14,6 +14,7 @@ from scenarios.model.case import Case, Scenario
 from scenarios.model.devices import Sop, Truck
 from scenarios.model.events import (
     Event,
+    Fault,
     FaultOccurs,
     FaultRepaired,
     RoadChanges,
@@ -22,7 +23,7 @@ from scenarios.model.events import (
     TruckBreaks,
 )
 from scenarios.model.profiles import Profiles
-from scenarios.model.roads import Roads
+from scenarios.model.units import Battery, Dock, Engine
 from scenarios.reading.networks.saved_network import write_saved_network
 from scenarios.reading.text.values import clock_text
 from scenarios.reading.text.yaml_file import Unquoted, typed
@@ -95,15 +96,19 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "plant_step_minutes": scenario.plant_step_s and _span(scenario.plant_step_s),
         "controller": {"name": scenario.controller, "options": scenario.controller_options},
         "costs": asdict(case.costs),
-        "sops": [_fields(sop, connect_s=0) for sop in case.sops],
+        "generators": [_engine(engine) for engine in case.engines],
+        "storage": [_fields(battery, "start_at") for battery in case.storage],
+        "sops": [_fields(sop, "connect_s") for sop in case.sops],
+        "docks": [_dock(dock) for dock in case.docks],
         "trucks": [_truck(truck) for truck in case.trucks],
+        "crews": [asdict(crew) for crew in case.crews],
         "events": [_event(event) for event in scenario.events],
         "uncertainty": {
             "probabilities": {each.name: each.probability for each in outlooks},
             "probability_margin": case.forecast.probability_margin,
             **uncertainty,
         },
-        "roads": _roads(case.roads),
+        "roads": _roads(case),
         "profiles": {
             "forecast": [{"name": each.name, **_curves(each.profiles)} for each in outlooks],
             "actual": scenario.actual and _curves(scenario.actual),
@@ -117,25 +122,59 @@ def _outage(case: Case) -> dict[str, Any]:
     return {
         "start": clock_text(start_s) if start_s.is_integer() else f"{start_s!r} s",
         "duration_hours": _span(case.duration_s, 3600),
-        "faults": [{fault.kind: fault.element} for fault in case.faults],
+        "faults": [_fault(fault) for fault in case.faults],
         "isolation": case.isolation,
     }
 
 
-def _fields(device: Sop | Truck, **defaults: object) -> dict[str, Any]:
-    """List a device's fields, but for those that have these defaults."""
-    return {
-        key: value for key, value in asdict(device).items() if (key, value) not in defaults.items()
-    }
-
-
-def _truck(truck: Truck) -> dict[str, Any]:
-    fields = _fields(truck, fuel_per_kwh=None)
-    fields["soc"] = {key: fields.pop(f"soc_{key}") for key in ("initial", "min", "max")}
+def _fields(device: Sop | Truck | Battery, *left_out: str) -> dict[str, Any]:
+    """List a device's fields by their keys, with those of its charge gathered under `soc`."""
+    fields = {key: value for key, value in asdict(device).items() if key not in left_out}
+    if "soc_min" in fields:
+        fields["soc"] = {key: fields.pop(f"soc_{key}") for key in ("initial", "min", "max")}
     return fields
 
 
-def _roads(roads: Roads) -> dict[str, Any]:
+def _truck(truck: Truck) -> dict[str, Any]:
+    if truck.can_charge:
+        return _fields(truck, "fuel_per_kwh")
+    return _fields(truck, "soc_initial", "soc_min", "soc_max", "driving_kw")
+
+
+def _engine(engine: Engine) -> dict[str, Any]:
+    return {
+        "name": engine.name,
+        "buses": [engine.bus],
+        "rating_kw": engine.power_kw,
+        "rating_kva": engine.rating_kva,
+        "grid_forming": engine.grid_forming,
+        "fuel_per_kwh": engine.fuel_per_kwh,
+        "fuel_kwh": None if math.isinf(engine.capacity_kwh) else engine.capacity_kwh,
+        "start_minutes": _span(engine.start_s),
+        "forming_voltage_pu": engine.forming_voltage_pu,
+    }
+
+
+def _dock(dock: Dock) -> dict[str, Any]:
+    return {
+        "name": dock.name,
+        "bus": dock.terminals[0],
+        "places": dock.docks,
+        "connect_minutes": _span(dock.connect_s),
+        "rating_kva": dock.rating_kva,
+        "loss": dock.loss,
+        "road_node": dock.road_node,
+        "forming_voltage_pu": dock.forming_voltage_pu,
+    }
+
+
+def _fault(fault: Fault) -> dict[str, Any]:
+    repair = {} if fault.repair_s is None else {"repair_hours": _span(fault.repair_s, 3600)}
+    return {fault.kind: fault.element, **repair}
+
+
+def _roads(case: Case) -> dict[str, Any]:
+    roads = case.roads
     links = [
         {
             "between": [link.start, link.end],
@@ -147,7 +186,10 @@ def _roads(roads: Roads) -> dict[str, Any]:
     ]
     peaks = [[_span(start_s), _span(end_s)] for start_s, end_s in roads.peaks_s]
     section = {"rush_after_minutes": peaks, "links": links, "positions": roads.positions}
-    return {key: value for key, value in section.items() if value}
+    written: dict[str, Any] = {key: value for key, value in section.items() if value}
+    if roads.sites or (case.crews and links):
+        written |= {"sites": roads.sites, "find_sites": False}
+    return written
 
 
 def _curves(profiles: Profiles) -> dict[str, Any]:
@@ -161,7 +203,7 @@ def _event(event: Event) -> dict[str, Any]:
     what: dict[str, Any]
     match event:
         case FaultOccurs(fault=fault):
-            what = {"fault": {fault.kind: fault.element}}
+            what = {"fault": _fault(fault)}
         case FaultRepaired(fault=fault):
             what = {"repair": {fault.kind: fault.element}}
         case SwitchSticks(switch=switch):

@@ -4,15 +4,16 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 from scenarios.errors import InputError
+from scenarios.model.breakers import head_switches, with_feeder_breakers
 from scenarios.model.cold_load import ColdLoad
 from scenarios.model.damage import Isolation
-from scenarios.model.network import Branch, Generator, Load, Network
+from scenarios.model.network import Branch, Load, Network
 from scenarios.reading.networks.parts import switch_for
 from scenarios.reading.rules import can_trip, missing_breakers
-from scenarios.reading.schema.loads import GeneratorSpec, LoadSpec, Selection
+from scenarios.reading.schema.loads import LoadSpec
 from scenarios.reading.schema.sections import (
     BranchRef,
     BranchSpec,
@@ -20,10 +21,9 @@ from scenarios.reading.schema.sections import (
     ScenarioSpec,
     SwitchSpec,
 )
+from scenarios.reading.selection import Selector
 from scenarios.reading.switch_kinds import SwitchKinds
 from scenarios.reading.text.problems import Names, Problems, listing, unused_name
-
-LoadOrGenerator = TypeVar("LoadOrGenerator", Load, Generator)
 
 
 def equipped(
@@ -35,7 +35,6 @@ def equipped(
         (spec.branches, editor.apply_branch),
         (spec.loads, editor.apply_load),
         (spec.switches, editor.apply_switch),
-        (spec.generators, editor.apply_generator),
     ):
         for entry in entries:
             with problems.collect(entry.where):
@@ -72,10 +71,6 @@ def _only(branches: Sequence[Branch], ends: Sequence[str]) -> Branch:
     return branches[0]
 
 
-def _given(spec: object, *fields: str) -> dict[str, Any]:
-    return {field: value for field in fields if (value := getattr(spec, field)) is not None}
-
-
 class _Editor:
     def __init__(
         self, network: Network, kinds: SwitchKinds, isolation: Isolation, problems: Problems
@@ -85,11 +80,12 @@ class _Editor:
         self._buses = Names("bus", network.bus_index)
         self._branches = {branch.name: branch for branch in network.branches}
         self._loads = {load.name: load for load in network.loads}
-        self._generators = {generator.name: generator for generator in network.generators}
+        self._selector = Selector(network, problems)
         self._switches = list(network.switches)
         self._declared: set[str] = set()
         # Switches can be renamed, so these three know them by position.
-        self._fuses = {at for at, x in enumerate(network.switches) if x.name in problems.fuses}
+        fuses = set(problems.notes.fuses)
+        self._fuses = {at for at, switch in enumerate(network.switches) if switch.name in fuses}
         self._given_kind: set[int] = set()
         self._given_s: dict[int, float] = {}
 
@@ -99,14 +95,16 @@ class _Editor:
             branches=tuple(self._branches.values()),
             switches=tuple(self._switches),
             loads=tuple(self._loads.values()),
-            generators=tuple(self._generators.values()),
         )
 
     def finished(self) -> Network:
         """Give the network, with the kinds and times that no entry has settled."""
+        heads = head_switches(with_feeder_breakers(self.network())) if self._can_trip else ()
         for at, switch in enumerate(self._switches):
             if at not in self._given_kind:
-                switch = self._kinds.by_default(switch, is_fuse=at in self._fuses)
+                is_head = switch.name in heads and not switch.normally_open
+                is_breaker = (switch.trips or is_head) and at not in self._fuses
+                switch = self._kinds.by_default(switch, is_breaker=is_breaker)
             operating_s = self._given_s.get(at, switch.operating_s)
             self._switches[at] = replace(switch, operating_s=operating_s)
         if (remote_s := self._kinds.stated_remote_s) is not None:
@@ -137,14 +135,16 @@ class _Editor:
 
     def apply_branch(self, spec: BranchSpec) -> None:
         existing = self._existing_branch(spec)
-        if existing and existing.origins and _given(spec, "r_ohm", "x_ohm"):
+        if existing and existing.origins and spec.given("r_ohm", "x_ohm"):
             raise InputError(f"change the impedance of '{existing.name}' in the network file.")
         branch = replace(
-            existing or self._new_branch(spec), **_given(spec, "r_ohm", "x_ohm", "rating_a")
+            existing or self._new_branch(spec), **spec.given("r_ohm", "x_ohm", "rating_a")
         )
         if not branch.origins and branch.kind != "transformer":
             branch = replace(branch, kind="line" if branch.r_ohm or branch.x_ohm else "coupler")
         self._branches[branch.name] = branch
+        if spec.length_km is not None:
+            self._problems.notes.lengths_km[branch.name] = spec.length_km
         if spec.normally_open is not None:
             self._set_normal_state(branch.name, spec.normally_open)
 
@@ -184,7 +184,7 @@ class _Editor:
     def apply_switch(self, spec: SwitchSpec) -> None:
         spec.one_of("branch", "between", required=False)
         position = self._switch_position(spec)
-        switch = replace(self._switches[position], **_given(spec, "normally_open", "trips"))
+        switch = replace(self._switches[position], **spec.given("normally_open", "trips"))
         if spec.kind is not None:
             switch = self._kinds.as_kind(switch, spec.kind)
             self._given_kind.add(position)
@@ -246,39 +246,17 @@ class _Editor:
         )
         return "from" if bus == branch.from_bus else "to"
 
-    def _chosen_buses(self, spec: Selection) -> list[str] | None:
-        """The buses that an entry names, or None for all."""
-        written = spec.buses or []
-        if [name.lower() for name in written] == ["all"] and not self._buses.get("all"):
-            return None
-        return list(dict.fromkeys(self._buses.find_all(written)))
-
-    def _selected(
-        self, kind: str, elements: dict[str, LoadOrGenerator], spec: Selection
-    ) -> list[LoadOrGenerator]:
-        if spec.names is not None:
-            names = Names(kind, elements).find_all(spec.names)
-            return [elements[name] for name in dict.fromkeys(names)]
-        if (buses := self._chosen_buses(spec)) is None:
-            return list(elements.values())
-        wanted = set(buses)
-        selected = [each for each in elements.values() if each.bus in wanted]
-        if buses and not selected:
-            key = "p_kw" if kind == "load" else "rating_kw"
-            raise InputError(f"there is no {kind} at {listing(buses)}. To add one, give {key}.")
-        return selected
-
     def apply_load(self, spec: LoadSpec) -> None:
         if spec.p_kw is not None:
             loaded = {load.bus for load in self._loads.values()}
-            for bus in self._chosen_buses(spec) or ():
+            for bus in self._selector.buses(spec) or ():
                 if bus not in loaded:
                     name = unused_name(bus, set(self._loads))
                     self._loads[name] = Load(name, bus, 0.0, 0.0)
-        changes = _given(spec, "p_kw", "q_kvar", "profile", "priority", "customers", "shedding")
+        changes = spec.given("p_kw", "q_kvar", "profile", "priority", "customers", "shedding")
         if "cold_load" in spec.model_fields_set:
             changes["cold_load"] = spec.cold_load and ColdLoad(**spec.cold_load.model_dump())
-        selected = self._selected("load", self._loads, spec)
+        selected = self._selector.chosen("load", self._loads, spec)
         for load in selected:
             load = replace(load, **changes)
             scaled = replace(load, p_kw=load.p_kw * spec.scale, q_kvar=load.q_kvar * spec.scale)
@@ -291,30 +269,9 @@ class _Editor:
                 f"{spec.where}: shedding has no value, so it changes nothing. For loads that "
                 "cannot be shed, write none, in lower case."
             )
-        keys = list(_given(spec, "shedding", "cold_load"))
+        keys = list(spec.given("shedding", "cold_load"))
         if keys and loads and not any(load.p_kw for load in loads):
             self._problems.warn(
                 f"{spec.where}: load {listing(load.name for load in loads)} has no active power, "
                 f"so it is never shed and has no surge. Give it p_kw, or drop {' and '.join(keys)}."
             )
-
-    def apply_generator(self, spec: GeneratorSpec) -> None:
-        changes = _given(spec, "rating_kw", "profile")
-        if spec.power_factor is not None:
-            if spec.power_factor == 0:
-                raise InputError("power_factor cannot be 0. For reactive power alone, add a load.")
-            changes["kvar_per_kw"] = math.sqrt(1 - spec.power_factor**2) / spec.power_factor
-        buses = self._chosen_buses(spec)
-        if spec.rating_kw is not None and buses:
-            stem, taken = spec.name or spec.profile or "generator", set(self._generators)
-            wanted = [stem] if spec.name and len(buses) == 1 else [f"{stem}-{bus}" for bus in buses]
-            generators = [
-                Generator(unused_name(name, taken), bus, spec.rating_kw)
-                for name, bus in zip(wanted, buses, strict=True)
-            ]
-        else:
-            generators = self._selected("generator", self._generators, spec)
-        for generator in generators:
-            changed = replace(generator, **changes)
-            scaled = replace(changed, rating_kw=changed.rating_kw * spec.scale)
-            self._generators[generator.name] = scaled

@@ -19,24 +19,26 @@ from scenarios.model.network import Network
 from scenarios.reading.equipment import find_branch
 from scenarios.reading.profiles.times import Window
 from scenarios.reading.roads.section import junctions
-from scenarios.reading.schema.sections import EventSpec, FaultSpec
+from scenarios.reading.schema.sections import ElementRef, EventSpec, FaultSpec
 from scenarios.reading.text.problems import Names, Problems
 
 
 def read_faults(
     specs: Sequence[FaultSpec], network: Network, problems: Problems
 ) -> tuple[Fault, ...]:
-    faults = []
+    """Find the first faults. One that is listed twice keeps the longer of its stated repairs."""
+    faults: dict[Fault, Fault] = {}
     for spec in specs:
         with problems.collect(spec.where):
-            faults.append(_fault(spec, network))
-    return tuple(dict.fromkeys(faults))
+            fault = _fault(spec, network, spec.repair_s)
+            faults[fault] = max(fault, faults.get(fault, fault), key=lambda x: x.repair_s or 0.0)
+    return tuple(faults.values())
 
 
-def _fault(spec: FaultSpec, network: Network) -> Fault:
+def _fault(spec: ElementRef, network: Network, repair_s: float | None = None) -> Fault:
     if spec.bus is not None:
-        return Fault("bus", Names("bus", network.bus_index).find(spec.bus))
-    return Fault("branch", find_branch(network, spec))
+        return Fault("bus", Names("bus", network.bus_index).find(spec.bus), repair_s)
+    return Fault("branch", find_branch(network, spec), repair_s)
 
 
 def read_events(
@@ -67,7 +69,7 @@ def _time_s(spec: EventSpec, window: Window) -> float:
 
 def _event(spec: EventSpec, time_s: float, case: Case) -> Event:
     if spec.fault:
-        return FaultOccurs(time_s, _fault(spec.fault, case.network))
+        return FaultOccurs(time_s, _fault(spec.fault, case.network, spec.fault.repair_s))
     if spec.repair:
         return FaultRepaired(time_s, _fault(spec.repair, case.network))
     if spec.switch_sticks:
@@ -87,7 +89,7 @@ def _event(spec: EventSpec, time_s: float, case: Case) -> Event:
 def _links(road: list[str], one_way: bool, case: Case) -> list[tuple[str, str]]:
     existing = [(link.start, link.end) for link in case.roads.links]
     if len(road) == 1:
-        sites = {link.name: link.road_node for link in case.dc_links if link.road_node}
+        sites = {x.name: x.road_node for x in (*case.sops, *case.docks) if x.road_node}
         node = junctions(case.roads).find(sites.get(road[0], road[0]))
         return [link for link in existing if node in link]
     start, end = junctions(case.roads).find_all(road)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from statistics import mode
 from typing import get_args
 
@@ -12,6 +13,7 @@ from scenarios.model.damage import Isolation, isolate
 from scenarios.model.events import FaultOccurs
 from scenarios.model.network import Load, Network, Shedding, Switch
 from scenarios.reading.healthy_trips import healthy_trips
+from scenarios.reading.resources import resource_errors, resource_warnings
 from scenarios.reading.text.problems import Problems, listing
 
 
@@ -49,11 +51,16 @@ def with_breakers(case: Case, problems: Problems, remote_s: float | None = None)
 def check_rules(scenario: Scenario, problems: Problems) -> None:
     """Note values that have no meaning as errors, and rules that miss their aim as warnings."""
     case = scenario.case
-    for error in _errors(case):
+    for error in (*_errors(case), *resource_errors(scenario)):
         problems.error(case.name, error)
     if problems.errors:
         return
-    for warning in (*_instant_steps(case), *_faults_not_isolated(scenario), *healthy_trips(case)):
+    for warning in chain(
+        _instant_steps(case),
+        _faults_not_isolated(scenario),
+        healthy_trips(case),
+        resource_warnings(scenario),
+    ):
         problems.warn(warning)
 
 

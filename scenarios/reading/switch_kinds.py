@@ -34,12 +34,11 @@ class SwitchKinds:
         kind = self._find(kind)
         return replace(switch, kind=kind, operating_s=self._times_s[kind])
 
-    def by_default(self, switch: Switch, *, is_fuse: bool = False) -> Switch:
+    def by_default(self, switch: Switch, *, is_breaker: bool = False) -> Switch:
         """Settle the kind of a switch that was given none.
 
         Breakers and reclosers are remote even in a grid that is otherwise worked by hand.
         """
-        is_breaker = switch.trips and not is_fuse
         if self._default == "remote" or switch.kind != "remote" or is_breaker:
             return self.timed(switch)
         return self.as_kind(switch, self._default)

@@ -12,6 +12,7 @@ from scenarios.errors import InputError
 from scenarios.loading import SCENARIO_FILE, load_network
 from scenarios.reading.networks.formats import SAMPLE_PREFIXES
 from scenarios.reading.networks.saved_network import write_saved_network
+from scenarios.reading.notes import without_stand_ins
 from scenarios.reading.schema.json_schema import schema_text
 from scenarios.reading.text.problems import Problems, unused_name
 
@@ -30,7 +31,7 @@ def new(network: Any, *, out: str | Path) -> Path:
         raise InputError(f"{path} already exists. Name another folder, or delete that file.")
     grid, warnings = load_network(network, problems := Problems())
     try:
-        choices = choose(grid)
+        choices = choose(without_stand_ins(grid, problems.notes))
     except InputError:
         # If the network as read has no solution either, this says whether its own tool has one.
         check_network(grid, native=problems.native)
@@ -43,7 +44,7 @@ def new(network: Any, *, out: str | Path) -> Path:
             source = _reference_to(str(network), folder)
         else:
             source = unused_name("network", {each.stem for each in folder.iterdir()}) + ".json"
-            write_saved_network(folder / source, grid, warnings)
+            write_saved_network(folder / source, grid, warnings, problems.notes)
         if not os.path.lexists(folder / SCHEMA_FILE):
             (folder / SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
         path.write_text(scenario_text(folder.resolve().name, source, choices), encoding="utf-8")

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from scenarios.model.native import NativeSolution
 from scenarios.model.network import Branch, Bus, Generator, Load, Network, Shunt, Substation, Switch
+from scenarios.reading.notes import ElementKey, FileBattery, Nameplate
 from scenarios.reading.text.problems import Problems, listing, unused_name
 
 Protection = Literal["breaker", "fuse"]
@@ -48,31 +49,61 @@ class Parts:
     def not_modelled(self, element: str) -> None:
         self.remark("Not modelled, and left out", element)
 
-    def add_load(self, name: str, bus: str, p_kw: float, q_kvar: float, **details: Any) -> None:
+    def add_load(
+        self, name: str, bus: str, p_kw: float, q_kvar: float, **details: Any
+    ) -> ElementKey:
         if p_kw < 0:
             self.remark("Loads of negative power are taken as generators", name)
             shared = {key: details[key] for key in ("profile", "origin") if key in details}
-            self.add_generator(name, bus, -p_kw, -q_kvar, **shared)
-        else:
-            name = unused_name(name, self._load_names)
-            self._loads.append(Load(name, bus, p_kw + 0.0, q_kvar + 0.0, **details))
+            return self.add_generator(name, bus, -p_kw, -q_kvar, **shared)
+        name = unused_name(name, self._load_names)
+        self._loads.append(Load(name, bus, p_kw + 0.0, q_kvar + 0.0, **details))
+        return "loads", name
 
     def add_generator(
-        self, name: str, bus: str, p_kw: float, q_kvar: float, **details: Any
-    ) -> None:
+        self,
+        name: str,
+        bus: str,
+        p_kw: float,
+        q_kvar: float,
+        plate: Nameplate | None = None,
+        **details: Any,
+    ) -> ElementKey:
         if p_kw < 0 or (p_kw == 0 and q_kvar):
             self.remark("Generators that give no active power are taken as loads", name)
-            self.add_load(name, bus, -p_kw, -q_kvar, **details)
+            return self.add_load(name, bus, -p_kw, -q_kvar, **details)
+        name, kvar_per_kw = unused_name(name, self._generator_names), q_kvar and q_kvar / p_kw
+        self._generators.append(
+            Generator(name, bus, p_kw, kvar_per_kw=kvar_per_kw + 0.0, **details)
+        )
+        if plate:
+            self.problems.notes.nameplates[name] = plate
+        return "generators", name
+
+    def add_battery(self, battery: FileBattery, drawn_kva: complex, **details: Any) -> None:
+        """Note a battery, and put a load or generator of its set power in the network."""
+        name, bus, p_kw, q_kvar = battery.name, battery.bus, drawn_kva.real, drawn_kva.imag
+        if p_kw < 0:
+            stand_in = self.add_generator(name, bus, -p_kw, -q_kvar, **details)
         else:
-            name, kvar_per_kw = unused_name(name, self._generator_names), q_kvar and q_kvar / p_kw
-            self._generators.append(
-                Generator(name, bus, p_kw, kvar_per_kw=kvar_per_kw + 0.0, **details)
+            stand_in = self.add_load(name, bus, p_kw, q_kvar, **details)
+        noted = replace(battery, stand_ins=(stand_in, *battery.stand_ins))
+        self.problems.notes.batteries.append(noted)
+        if battery.capacity_kwh:
+            self.remark(
+                "Storage is a battery that a study runs on order, not at its set power", name
             )
+        else:
+            self.remark("Storage without a capacity is left out of a study", name)
+
+    def note_length(self, branch: str, length_km: float | None) -> None:
+        if length_km is not None and 0 <= length_km < math.inf:
+            self.problems.notes.lengths_km[branch] = float(length_km)
 
     def add_switch(self, switch: Switch, protection: Protection | None) -> None:
         self.switches.append(replace(switch, trips=protection is not None))
         if protection == "fuse":
-            self.problems.fuses.add(switch.name)
+            self.problems.notes.fuses.append(switch.name)
 
     def add_substation(self, substation: Substation) -> None:
         if any(other.bus == substation.bus for other in self.substations):

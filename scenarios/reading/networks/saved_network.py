@@ -10,6 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from scenarios.errors import InputError
 from scenarios.model.network import Load, Network, Switch
+from scenarios.reading.notes import FileNotes
 from scenarios.reading.text.problems import Problems
 
 MARK = "relight_network"
@@ -26,10 +27,16 @@ class _File:
     format: Literal[1]
     relight_network: Network
     warnings: tuple[str, ...] = ()
+    notes: FileNotes | None = None
 
 
-def write_saved_network(path: Path, network: Network, warnings: tuple[str, ...]) -> None:
-    """Write a network with one element to a line, so that the file can be read and compared."""
+def write_saved_network(
+    path: Path, network: Network, warnings: tuple[str, ...], notes: FileNotes | None = None
+) -> None:
+    """Write a network with one element to a line, so that the file can be read and compared.
+
+    A network as read takes its `notes` along. That of a scenario has no more use for them.
+    """
     parts = []
     for key, value in asdict(network).items():
         if value and isinstance(value, tuple) and isinstance(value[0], dict):
@@ -38,7 +45,8 @@ def write_saved_network(path: Path, network: Network, warnings: tuple[str, ...])
         else:
             parts.append(f'"{key}": {_dumps(value)}')
     body = ",\n".join(parts)
-    text = f'{{"format": 1, "{MARK}": {{\n{body}\n}},\n"warnings": {_dumps(warnings)}}}\n'
+    noted = f',\n"notes": {_dumps(asdict(notes))}' if notes else ""
+    text = f'{{"format": 1, "{MARK}": {{\n{body}\n}},\n"warnings": {_dumps(warnings)}{noted}}}\n'
     path.write_text(text, encoding="utf-8")
 
 
@@ -69,7 +77,7 @@ def read_saved_network(data: object, name: str, problems: Problems) -> Network:
         raise InputError(*(f"{name}, {place}: {text}." for place, text in found)) from None
     for warning in saved.warnings:
         problems.warn(warning)
-    network = saved.relight_network
+    network, problems.notes = saved.relight_network, saved.notes or FileNotes()
     if network.pandapower_json is not None:
         from scenarios.reading.networks.pandapower.screen import screen_json
 

@@ -1,20 +1,27 @@
-"""A scenario's roads, and the places of its sites on them."""
+"""A scenario's roads and rush hours."""
 
 import math
-from contextlib import suppress
 from pathlib import Path
 
 from scenarios.errors import InputError
+from scenarios.model.network import Network
 from scenarios.model.roads import RoadLink, Roads
 from scenarios.reading.profiles.times import Window
 from scenarios.reading.roads.files import RoadBuilder, read_road_files
+from scenarios.reading.roads.lines import roads_along_lines
 from scenarios.reading.schema.sections import RoadsSpec
 from scenarios.reading.text.problems import Names, Problems
 from scenarios.reading.text.values import DAY_S
 
 
-def read_roads(spec: RoadsSpec, folder: Path, window: Window, problems: Problems) -> Roads:
-    from_file = read_road_files(spec, folder, problems)
+def read_roads(
+    spec: RoadsSpec, folder: Path, network: Network | None, window: Window, problems: Problems
+) -> Roads:
+    """Read the roads. `network` is None if it could not be read."""
+    if spec.follow_lines and network:
+        from_file = roads_along_lines(spec, network, problems)
+    else:
+        from_file = read_road_files(spec, folder, problems)
     written = RoadBuilder(spec.peak_factor)
     in_file = from_file.junctions()
     for link in spec.links:
@@ -54,32 +61,3 @@ def _peaks_s(spec: RoadsSpec, window: Window) -> tuple[tuple[float, float], ...]
 def junctions(roads: Roads) -> Names:
     ends = [node for link in roads.links for node in (link.start, link.end)]
     return Names("road junction", [*ends, *roads.positions])
-
-
-def nearest_junction(roads: Roads, point: tuple[float, float]) -> str:
-    """The junction nearest a point in the roads' coordinates, or in degrees if they have those."""
-    on_roads = {node for link in roads.links for node in (link.start, link.end)}
-    with suppress(InputError):
-        if abs(point[0]) <= 180 and abs(point[1]) <= 90:
-            return _nearest({n: at for n, at in roads.lon_lat.items() if n in on_roads}, point)
-    return _nearest({n: at for n, at in roads.positions.items() if n in on_roads}, point)
-
-
-def _nearest(positions: dict[str, tuple[float, float]], point: tuple[float, float]) -> str:
-    if not positions:
-        raise InputError("the roads have no coordinates. Give them nodes or positions.")
-    xs, ys = zip(*positions.values(), strict=True)
-    in_degrees = max(map(abs, xs)) <= 180 and max(map(abs, ys)) <= 90 and max(ys) - min(ys) < 2
-    x_scale = math.cos(math.radians(ys[0])) if in_degrees else 1.0
-
-    def distance(node: str) -> float:
-        x, y = positions[node]
-        return math.hypot((x - point[0]) * x_scale, y - point[1])
-
-    nearest = min(sorted(positions), key=distance)
-    if distance(nearest) > math.hypot(max(xs) - min(xs), max(ys) - min(ys)) > 0:
-        raise InputError(
-            f"{list(point)} is far from every road. Give x or longitude first, in the units of "
-            f"the roads, where junction {nearest} is at {list(positions[nearest])}."
-        )
-    return nearest

@@ -107,6 +107,7 @@ Minutes = Annotated[float, Field(ge=0), _span_in("min")]
 PositiveMinutes = Annotated[float, Field(gt=0), _span_in("min")]
 SignedMinutes = Annotated[float, _span_in("min")]
 Hours = Annotated[float, Field(gt=0), _span_in("h")]
+HoursFromZero = Annotated[float, Field(ge=0), _span_in("h")]
 Clock = Annotated[float, BeforeValidator(_clock, json_schema_input_type=str)]
 """Written as a time of day, held in seconds after midnight."""
 Date = Annotated[datetime.date, BeforeValidator(_date)]
@@ -168,8 +169,12 @@ class Spec(BaseModel):
         short_form = handler.resolve_ref_schema(long_form)["properties"][cls.shorthand]
         return {"anyOf": [short_form, long_form]}
 
+    def given(self, *fields: str) -> dict[str, Any]:
+        """Give those of these fields that have a value."""
+        return {name: value for name in fields if (value := getattr(self, name)) is not None}
+
     def one_of(self, *fields: str, required: bool = True) -> None:
-        given = [name for name in fields if getattr(self, name) is not None]
+        given = self.given(*fields)
         if len(given) > 1 or (required and not given):
             keys = [type(self).model_fields[name].alias or name for name in fields]
             raise InputError(f"give {'exactly' if required else 'only'} one of {', '.join(keys)}.")

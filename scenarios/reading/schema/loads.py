@@ -10,15 +10,19 @@ from scenarios.model.network import Shedding
 from scenarios.reading.schema.fields import (
     AnyCase,
     Count,
+    Flag,
     Minutes,
     Name,
     NameList,
     NonNegative,
     Number,
+    PerUnit,
     Spec,
 )
 from scenarios.reading.text.limits import MAX_COLD_LOAD_PEAK
 
+ENGINE_KEYS = ("grid_forming", "fuel_per_kwh", "capacity_kwh", "start_s")
+"""Any of these fields makes a generator an engine."""
 _NO = ("none", "false", "no", "off")
 _YES = ("true", "yes", "on")
 
@@ -110,3 +114,24 @@ class GeneratorSpec(Selection):
     rating_kw: NonNegative | None = None
     power_factor: Annotated[Number, Field(ge=-1, le=1)] | None = None
     """Positive injects reactive power and negative absorbs it."""
+    grid_forming: Flag | None = None
+    """Whether it can hold an island's voltage. This key or the next three make it an engine."""
+    fuel_per_kwh: NonNegative | None = None
+    """Dollars for each kWh that it gives. By default 0."""
+    capacity_kwh: NonNegative | None = Field(default=None, alias="fuel_kwh")
+    """The energy that its fuel lasts for. By default there is no limit."""
+    start_s: Minutes | None = Field(default=None, alias="start_minutes")
+    """From the order to start until it can give power. By default 0."""
+    rating_kva: NonNegative | None = None
+    """Of an engine. By default the network's, or else rating_kw at a power factor of 0.8."""
+    forming_voltage_pu: PerUnit | None = None
+    """The least voltage that the optimiser lets an engine hold. By default 1."""
+
+    @model_validator(mode="after")
+    def _engines_follow_no_curve(self) -> Self:
+        if self.profile and self.given(*ENGINE_KEYS):
+            raise InputError(
+                "grid_forming, fuel_per_kwh, fuel_kwh and start_minutes make an engine, which "
+                "runs on order and follows no profile. Leave out either those keys or profile."
+            )
+        return self

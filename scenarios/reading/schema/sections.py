@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from scenarios.errors import InputError
 from scenarios.model.case import Costs, Switching, Uncertainty
 from scenarios.model.damage import Isolation
-from scenarios.model.devices import Sop, Truck
+from scenarios.reading.schema.devices import CrewSpec, DockSpec, SopSpec, StorageSpec, TruckSpec
 from scenarios.reading.schema.fields import (
     AnyCase,
     Clock,
@@ -15,7 +15,7 @@ from scenarios.reading.schema.fields import (
     Date,
     Flag,
     Hours,
-    Loss,
+    HoursFromZero,
     Minutes,
     Name,
     NameList,
@@ -34,7 +34,7 @@ from scenarios.reading.schema.fields import (
 )
 from scenarios.reading.schema.loads import GeneratorSpec, LoadSpec
 from scenarios.reading.schema.profiles import ProfilesSpec
-from scenarios.reading.text.limits import MAX_SAMPLES, MAX_TRUCKS, MAX_VOLTAGE_KV
+from scenarios.reading.text.limits import MAX_SAMPLES, MAX_VOLTAGE_KV
 from scenarios.reading.text.yaml_file import typed
 
 
@@ -75,13 +75,18 @@ class BranchRef(Spec):
     """A branch by its two buses."""
 
 
-class FaultSpec(BranchRef):
+class ElementRef(BranchRef):
     bus: Name | None = None
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         self.one_of("bus", "branch", "between")
         return self
+
+
+class FaultSpec(ElementRef):
+    repair_s: HoursFromZero | None = Field(default=None, alias="repair_hours")
+    """The work of one crew, or without crews the time until it is repaired."""
 
 
 class OutageSpec(Spec):
@@ -114,6 +119,8 @@ class BranchSpec(Spec):
     x_ohm: Number | None = None
     rating_a: Positive | None = None
     normally_open: Flag | None = None
+    length_km: NonNegative | None = None
+    """For roads that follow the lines."""
 
 
 class SwitchSpec(BranchRef):
@@ -130,62 +137,6 @@ class SwitchSpec(BranchRef):
     """Whether protection can open it, as it can a breaker, a recloser or a fuse."""
 
 
-class SopSpec(Spec):
-    """A soft open point."""
-
-    name: Name
-    terminals: list[Name] = Field(min_length=1)
-    """The bus of each converter."""
-    rating_kva: NonNegative
-    """Of each terminal."""
-    loss: Loss = Sop.loss
-    road_node: Name | None = None
-    """The junction at which trucks dock."""
-    coordinates: Point | None = None
-    """x and y, or longitude and latitude. Trucks dock at the nearest junction."""
-    docks: Count = Sop.docks
-    forming_voltage_pu: PerUnit = Sop.forming_voltage_pu
-
-    @model_validator(mode="after")
-    def _one_site(self) -> Self:
-        self.one_of("road_node", "coordinates", required=False)
-        return self
-
-
-class SocSpec(Spec):
-    """State of charge, as shares of capacity."""
-
-    initial: Share = Truck.soc_initial
-    min: Share = Truck.soc_min
-    max: Share = Truck.soc_max
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if not self.min <= self.initial <= self.max:
-            raise InputError(f"initial ({self.initial}) must lie from {self.min} to {self.max}.")
-        return self
-
-
-class TruckSpec(Spec):
-    name: Name
-    count: Annotated[Count, Field(le=MAX_TRUCKS)] = 1
-    """Identical trucks, called NAME, NAME-2 and so on."""
-    start_at: Name | None = None
-    """An SOP, where it starts docked, or a junction."""
-    coordinates: Point | None = None
-    """It starts at the nearest junction."""
-    power_kw: NonNegative
-    capacity_kwh: Positive
-    soc: SocSpec = Field(default_factory=SocSpec)
-    loss: Loss = Truck.loss
-    driving_kw: NonNegative = Truck.driving_kw
-
-    @model_validator(mode="after")
-    def _one_start(self) -> Self:
-        self.one_of("start_at", "coordinates")
-        return self
-
-
 class LinkSpec(Spec):
     between: Pair
     off_peak_s: Minutes = Field(alias="minutes")
@@ -200,6 +151,16 @@ class RoadsSpec(Spec):
 
     source: Name | None = None
     """A link table, a TNTP network file or a GraphML file."""
+    follow_lines: Flag = False
+    """Lays a road along every branch, in place of a source. Each bus is then a junction."""
+    branch_s: Minutes | None = Field(default=None, alias="minutes_per_branch")
+    """With follow_lines, the time along each branch, in place of its length over speed_kmh."""
+    km_per_coordinate: Positive | None = None
+    """With follow_lines, what 1 means in the buses' coordinates. By default it is guessed."""
+    sites: dict[Name, Name] = Field(default={})
+    """The junction from which a bus is reached, such as mill: quay."""
+    find_sites: Flag = True
+    """Whether other buses get the nearest junction, or the one that has their name."""
     nodes: Name | None = None
     """A table or TNTP file of the junctions' coordinates."""
     flow: Name | None = None
@@ -219,6 +180,14 @@ class RoadsSpec(Spec):
         default=[], alias="rush_after_minutes"
     )
     """Rush hours that happen once, counted from the outage's start."""
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.follow_lines and self.given("source", "nodes", "flow"):
+            raise InputError("give either follow_lines or the files of a road network.")
+        if not self.follow_lines and self.given("branch_s", "km_per_coordinate"):
+            raise InputError("minutes_per_branch and km_per_coordinate need follow_lines: true.")
+        return self
 
 
 class UncertaintySpec(Spec):
@@ -265,12 +234,12 @@ class EventSpec(Spec):
     at_clock_s: Clock | None = Field(default=None, alias="at")
     after_s: Minutes | None = Field(default=None, alias="after_minutes")
     fault: FaultSpec | None = None
-    repair: FaultSpec | None = None
+    repair: ElementRef | None = None
     switch_sticks: Name | None = None
     sop_breaks: Name | None = None
     truck_breaks: Name | None = None
     road_closes: RoadList | None = None
-    """Two junctions, a list of such pairs, or one junction or SOP for every road at it."""
+    """Two junctions, a list of such pairs, or one junction, SOP or dock for every road at it."""
     road_slows: RoadList | None = None
     road_reopens: RoadList | None = None
     """Ends a closure or congestion."""
@@ -322,7 +291,10 @@ class ScenarioSpec(Spec):
     loads: list[LoadSpec] = Field(default=[])
     generators: list[GeneratorSpec] = Field(default=[])
     sops: list[SopSpec] = Field(default=[])
+    storage: list[StorageSpec] = Field(default=[])
+    docks: list[DockSpec] = Field(default=[])
     trucks: list[TruckSpec] = Field(default=[])
+    crews: list[CrewSpec] = Field(default=[])
     roads: RoadsSpec = Field(default_factory=RoadsSpec)
     profiles: ProfilesSpec | None = None
     """Without them, load and generation are forecast at nameplate."""

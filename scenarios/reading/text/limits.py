@@ -15,6 +15,7 @@ MAX_STEPS = 100_000
 """Control intervals, or plant steps, in one outage."""
 MAX_OUTAGE_DAYS = 366
 MAX_TRUCKS = 1_000
+MAX_CREWS = 1_000
 MAX_SAMPLES = 100_000
 MAX_COLD_LOAD_PEAK = 20
 """Low enough to catch a peak that is written in per cent."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from scenarios.errors import InputError
 from scenarios.model.native import NativeSolution
 from scenarios.model.network import Network
+from scenarios.reading.notes import FileNotes
 from scenarios.reading.text.limits import MAX_PROBLEMS_SHOWN
 from scenarios.spelling import did_you_mean
 
@@ -23,8 +24,8 @@ class Problems:
         """Works out the native solution, for a reader to which that costs a power flow."""
         self.network_as_read: Network | None = None
         """What the native solution belongs to. A scenario may go on to change it."""
-        self.fuses: set[str] = set()
-        """The switches that the network's file calls fuses, which no control room can reclose."""
+        self.notes = FileNotes()
+        """What the network's file says beyond the network."""
         self._clues: list[str] = []
 
     @cached_property

@@ -16,6 +16,7 @@ from scenarios.reading.networks.opendss.split_phases import with_phases_joined
 from scenarios.reading.networks.opendss.survey import (
     TRANSFORMERS,
     CircuitElement,
+    Injection,
     Survey,
     fed_buses,
 )
@@ -45,13 +46,7 @@ class _Equivalent:
         for load in survey.loads:
             parts.add_load(load.name, load.bus, load.kva.real, load.kva.imag)
         for unit in survey.generators:
-            if unit.is_idle_storage and unit.kva.real < 0:
-                # What it draws is its own loss. The empty load lets a scenario name it.
-                parts.add_load(unit.name, unit.bus, 0.0, 0.0)
-                name = f"storage.{unit.name}"
-                parts.shunts.append(Shunt(name, unit.bus, -unit.kva.real, -unit.kva.imag))
-            else:
-                parts.add_generator(unit.name, unit.bus, unit.kva.real, unit.kva.imag)
+            self._add_unit(unit)
         sources: dict[str, list[CircuitElement]] = {}
         for element in survey.elements:
             if element.kind == "vsource":
@@ -63,6 +58,18 @@ class _Equivalent:
             self._add_link(self._as_tie_if_dangling(link))
         self._drop_unused_buses()
         return parts.network(native=self._native())
+
+    def _add_unit(self, unit: Injection) -> None:
+        parts = self._parts
+        if unit.battery is None:
+            parts.add_generator(unit.name, unit.bus, unit.kva.real, unit.kva.imag, unit.plate)
+        elif unit.is_idle_storage and unit.kva.real < 0:
+            # What it draws is its own loss, which OpenDSS does not count as load.
+            shunt = Shunt(f"storage.{unit.name}", unit.bus, -unit.kva.real, -unit.kva.imag)
+            parts.shunts.append(shunt)
+            parts.add_battery(replace(unit.battery, stand_ins=(("shunts", shunt.name),)), 0j)
+        else:
+            parts.add_battery(unit.battery, -unit.kva)
 
     def _banks(self) -> Iterator[list[CircuitElement]]:
         """The elements between the same buses, with the open ones apart from the closed."""
@@ -135,6 +142,10 @@ class _Equivalent:
                 to_shunt_siemens=branch.to_shunt_siemens * copies,
             )
         )
+        if branch.kind == "line":
+            is_line = "." not in branch.name or branch.name in self._survey.lengths_km
+            length_km = self._survey.lengths_km.get(branch.name) if is_line else 0.0
+            self._parts.note_length(branch.name, length_km)
         if link.is_open is not None:
             switch = switch_for(branch.name, normally_open=link.is_open)
             self._parts.add_switch(replace(switch, name=branch.name), link.protection)

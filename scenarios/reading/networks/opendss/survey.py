@@ -1,6 +1,7 @@
 """What an engine knows of its circuit, as plain data: elements, phases and its own solution."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +13,8 @@ from scenarios.errors import InputError
 from scenarios.reading.networks.opendss.engine import Engine
 from scenarios.reading.networks.opendss.script import LoadedCircuit
 from scenarios.reading.networks.parts import Parts, Protection
+from scenarios.reading.notes import FileBattery, Nameplate
+from scenarios.reading.text.headings import KM_PER_MILE
 
 BusNode = tuple[str, int]
 """A bus and one of its nodes. Node 0 is earth."""
@@ -23,6 +26,20 @@ _IMPEDANCES = ("line", "reactor", "capacitor")
 _INJECTIONS = ("generator", "pvsystem", "storage", "isource", "indmach012", "vccs", "vsconverter")
 _DEFAULT_RATING_A = 400.0
 _LEAST_ITERATIONS = 100
+_KM_PER_FOOT = KM_PER_MILE / 5280
+_KM_BY_UNIT = (
+    None,
+    KM_PER_MILE,
+    1e3 * _KM_PER_FOOT,
+    1,
+    1e-3,
+    _KM_PER_FOOT,
+    _KM_PER_FOOT / 12,
+    1e-5,
+    1e-6,
+)
+"""In the order of OpenDSS's codes: none, mi, kft, km, m, ft, in, cm, mm."""
+_WEATHER_NAMES = re.compile(r"pv|solar|wind")
 _BUILD_ADMITTANCES = "_solvedirect"
 """Unlike `solve`, it lets no control act."""
 
@@ -68,6 +85,8 @@ class Injection:
     bus: str
     kva: complex
     is_idle_storage: bool = False
+    plate: Nameplate | None = None
+    battery: FileBattery | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +112,8 @@ class Survey:
     positions: dict[str, tuple[float, float]]
     copies: int
     """3 if each element stands for one of three equal phases, and otherwise 1."""
+    lengths_km: dict[str, float]
+    """Of the lines whose length has a unit."""
 
 
 def survey(circuit: LoadedCircuit, parts: Parts) -> Survey:
@@ -101,7 +122,8 @@ def survey(circuit: LoadedCircuit, parts: Parts) -> Survey:
     engine.send("get cktmodel")
     copies = 1 if engine.dss.Text.Result.lower() == "multiphase" else 3
     solution = _solve(engine, parts)
-    loads, generators = list(_loads(engine, copies)), list(_generators(engine, parts))
+    loads, generators = list(_loads(engine, copies)), list(_generators(engine, copies, parts))
+    lengths_km = dict(_lengths_km(engine))
     bases_kv = {bus.Name: bus.kVBase * math.sqrt(3) for bus in engine.circuit.ActiveBus}
     switches, protection = _switches(engine, parts), _protection(engine)
     for kind in ("load", "reactor", "capacitor", *TRANSFORMERS, *_INJECTIONS):
@@ -112,7 +134,9 @@ def survey(circuit: LoadedCircuit, parts: Parts) -> Survey:
     elements = _with_cores_apart(engine, list(_elements(circuit, switches, protection)))
     idle = _idle_voltages(engine, elements, ties)
     _check_sources(elements, idle)
-    return Survey(elements, loads, generators, solution, idle, bases_kv, circuit.positions, copies)
+    return Survey(
+        elements, loads, generators, solution, idle, bases_kv, circuit.positions, copies, lengths_km
+    )
 
 
 def _enabled(engine: Engine, *kinds: str) -> Iterator[tuple[str, str, Any]]:
@@ -171,13 +195,58 @@ def _loads(engine: Engine, copies: int) -> Iterator[Injection]:
         yield Injection(name, _bus(element), complex(data.kW, data.kvar) * scale)
 
 
-def _generators(engine: Engine, parts: Parts) -> Iterator[Injection]:
-    text = "Generators and storage keep the power that they have in OpenDSS's solution"
+def _generators(engine: Engine, copies: int, parts: Parts) -> Iterator[Injection]:
+    text = "Generators keep the power that they have in OpenDSS's solution"
     for kind, name, element in _enabled(engine, *_INJECTIONS):
-        parts.remark(text, f"{kind}.{name}")
         kva = -_drawn_kva(element)
-        idle = kind == "storage" and element.Properties("state").Val.lower() == "idling"
-        yield Injection(name, _bus(element), kva if np.isfinite(kva) else 0j, idle)
+        unit = Injection(name, _bus(element), kva if np.isfinite(kva) else 0j)
+        if kind == "storage":
+            idle = element.Properties("state").Val.lower() == "idling"
+            yield replace(unit, is_idle_storage=idle, battery=_battery(unit, element, copies))
+            continue
+        parts.remark(text, f"{kind}.{name}")
+        if kind == "generator":
+            power_kw, rating_kva = (copies * _size(element, key) for key in ("kw", "kva"))
+            # The engine leaves kVA at its own default unless the script sets it.
+            rating = rating_kva if power_kw <= rating_kva <= 2 * power_kw else None
+            unit = replace(unit, plate=Nameplate(power_kw, rating, not _WEATHER_NAMES.search(name)))
+        yield unit
+
+
+def _size(element: Any, key: str) -> float:
+    """Give a property's value, or 0 if it is negative or no number."""
+    return next((each for each in _numbers(element, key) if 0 < each < math.inf), 0.0)
+
+
+def _battery(unit: Injection, element: Any, copies: int) -> FileBattery:
+    """Read a storage element. OpenDSS rates its power at the bus, and Relight at the cells."""
+    efficiency = min(_size(element, "%effdischarge") / 100, 1.0) or 1.0
+    capacity_kwh = _size(element, "kwhrated")
+    return FileBattery(
+        unit.name,
+        unit.bus,
+        copies * _size(element, "kwrated") / efficiency,
+        copies * capacity_kwh,
+        copies * _size(element, "kva"),
+        soc_initial=capacity_kwh and min(_size(element, "kwhstored") / capacity_kwh, 1.0),
+        soc_min=min(_size(element, "%reserve") / 100, 1.0),
+        loss=round(1 - efficiency, 12),
+    )
+
+
+def _lengths_km(engine: Engine) -> Iterator[tuple[str, float]]:
+    """Yield each line's length. Without a unit of its own it is in that of its line code."""
+    lines, codes = engine.circuit.Lines, engine.circuit.LineCodes
+    for name, _ in engine.elements("line"):
+        lines.Name = name
+        length, unit = lines.Length, int(lines.Units)
+        if not unit and lines.LineCode:
+            codes.Name = lines.LineCode
+            unit = int(codes.Units)
+        if lines.IsSwitch:
+            yield name, 0.0
+        elif km_per_unit := _KM_BY_UNIT[unit]:
+            yield name, length * km_per_unit
 
 
 def _switches(engine: Engine, parts: Parts) -> dict[str, bool]:

@@ -1,7 +1,9 @@
 """The sources, loads, generators and shunts of a pandapower model."""
 
 import math
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.model.network import Origin, Shunt, Substation
+from scenarios.model.units import Battery
 from scenarios.reading.networks.pandapower.native import solved_copy
 from scenarios.reading.networks.parts import Parts
+from scenarios.reading.notes import ENGINE_POWER_FACTOR, FileBattery, Nameplate
 
 INJECTION_TABLES = (
     "ext_grid",
@@ -25,6 +29,10 @@ INJECTION_TABLES = (
     "ward",
     "xward",
 )
+_ENGINE_TYPES = re.compile(r"chp|diesel|engine|gas|bio|hydro|fuel|sync", re.IGNORECASE)
+_WEATHER_TYPES = re.compile(r"pv|solar|wind|\bwp\b|\bwka\b", re.IGNORECASE)
+_NO_LIMIT_MW = 1e6
+"""pandapower writes a huge number for a limit that does not apply."""
 
 
 class Element(NamedTuple):
@@ -52,7 +60,9 @@ def add_injections(net: Any, elements: Iterable[Element], parts: Parts) -> None:
                     row.p_mw * row.scaling * 1e3,
                     solved().res_gen.q_mvar.dropna().get(row.Index, 0) * 1e3,
                 )
-                parts.add_generator(name, bus, p_kw, float(q_kvar), origin=origin)
+                parts.add_generator(
+                    name, bus, p_kw, float(q_kvar), _nameplate(element), origin=origin
+                )
                 if (held_pu := getattr(row, "vm_pu", 0)) > 0:
                     parts.buses[bus] = replace(parts.buses[bus], held_pu=held_pu)
             case "shunt":
@@ -79,14 +89,57 @@ def _add_power(element: Element, parts: Parts) -> None:
     p_kw, q_kvar = p_mw * row.scaling * 1e3, q_mvar * row.scaling * 1e3
     if any((getattr(row, field) or 0) > 0 for field in row._fields if field.startswith("const_")):
         parts.remark("Loads that depend on voltage are taken as constant power", name)
-    if origin.table == "storage":
-        parts.remark("Storage keeps its set power, as a load or a generator", name)
     if origin.table.endswith("sgen"):
-        parts.add_generator(name, bus, p_kw, q_kvar, origin=origin)
-    elif origin.table == "storage" and p_kw < 0:
-        parts.add_generator(name, bus, -p_kw, -q_kvar, origin=origin)
+        parts.add_generator(name, bus, p_kw, q_kvar, _nameplate(element), origin=origin)
+    elif origin.table == "storage":
+        parts.add_battery(_battery(element, parts), complex(p_kw, q_kvar), origin=origin)
     else:
         parts.add_load(name, bus, p_kw, q_kvar, origin=origin)
+
+
+def _kilo(row: Any, column: str) -> float:
+    """Give the size of a value in thousandths of its unit, or 0 if the row has none."""
+    with suppress(TypeError, ValueError):
+        if (size := abs(float(getattr(row, column, 0)))) < _NO_LIMIT_MW:
+            return round(size * 1e3, 9)
+    return 0.0
+
+
+def _nameplate(generator: Element) -> Nameplate | None:
+    name, _, origin, row = generator
+    if origin.table == "asymmetric_sgen":
+        return None
+    rating_kva, words = _kilo(row, "sn_mva"), f"{getattr(row, 'type', '')} {name}"
+    power_kw = _kilo(row, "max_p_mw") or max(_kilo(row, "p_mw"), rating_kva * ENGINE_POWER_FACTOR)
+    is_engine = origin.table == "gen" or _ENGINE_TYPES.search(words)
+    could_form = bool(is_engine and not _WEATHER_TYPES.search(words))
+    return Nameplate(power_kw, rating_kva or None, could_form)
+
+
+def _battery(storage: Element, parts: Parts) -> FileBattery:
+    name, bus, _, row = storage
+    capacity_kwh, rating_kva = _kilo(row, "max_e_mwh"), _kilo(row, "sn_mva")
+    limit_kw = max(_kilo(row, "min_p_mw"), _kilo(row, "max_p_mw"))
+    if not (power_kw := limit_kw or rating_kva or _kilo(row, "p_mw")) and capacity_kwh:
+        parts.remark("Storage without any power is taken to empty in an hour", name)
+        power_kw = capacity_kwh
+    soc_min = min(_kilo(row, "min_e_mwh") / capacity_kwh, 1.0) if capacity_kwh else 0.0
+    percent = getattr(row, "soc_percent", None)
+    if isinstance(percent, int | float) and math.isfinite(percent):
+        soc_initial = min(max(percent / 100, 0.0), 1.0)
+    else:
+        soc_initial = max(Battery.soc_initial, soc_min)
+        parts.remark(f"Storage without soc_percent starts at {Battery.soc_initial:.0%}", name)
+    return FileBattery(
+        name,
+        bus,
+        power_kw,
+        capacity_kwh,
+        rating_kva or power_kw,
+        soc_initial,
+        soc_min,
+        Battery.loss,
+    )
 
 
 def _shunt(net: Any, element: Element, bus_kv: float) -> Shunt:

@@ -271,6 +271,7 @@ class _Converter:
             section[idx_brch.SHIFT],
         )
         self._parts.branches.append(branch)
+        self._parts.note_length(branch.name, getattr(element.row, "length_km", 0.0))
         self._legs.setdefault((origin.table, origin.index), []).append(branch)
 
     def _add_switches(self) -> None:
@@ -307,4 +308,5 @@ class _Converter:
             origins=(origin,),
         )
         self._parts.branches.append(branch)
+        self._parts.note_length(branch.name, 0.0)
         return branch

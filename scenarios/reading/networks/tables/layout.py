@@ -246,7 +246,7 @@ class LayoutFinder:
             if table is tables.branches:
                 read = (read - {"bus"}) | _OF_BRANCHES
                 read |= {layout.resistance, layout.reactance, layout.rating, layout.state}
-                read |= {"length_km"} if "_km" in layout.resistance + layout.reactance else set()
+                read |= {"length_km"}
             elif table is tables.buses:
                 read |= _OF_BUSES | {"rating_kva"}
                 read |= {"bus_type"} if layout.sources else set()

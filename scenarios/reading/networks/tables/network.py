@@ -1,6 +1,7 @@
 """A network from its tables of buses, branches and loads."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -234,6 +235,8 @@ class _Builder:
                 "transformer" if len(levels) > 1 else "line" if r_ohm or x_ohm else "coupler",
             )
         )
+        with suppress(InputError):  # Only roads need it, and they say if it is missing.
+            self._parts.note_length(name, row.number("length_km") if row.has("length_km") else None)
         normally_open = is_open(row, layout.state)
         if row.flag("is_switch") or normally_open:
             self._parts.switches.append(switch_for(name, normally_open=normally_open))
