@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from benchmarks.large_case import large_case
+from benchmarks.many_faults import many_faults
 from scenarios.loading import bundled_names, load_network, load_scenario
 from scenarios.model.damage import Damage, substation_fed_buses
 from scenarios.model.events import FaultOccurs, FaultRepaired, RoadChanges
 from simulators.grid.power_flow.forest import conducting_graph
 from simulators.grid.replay import normal_state
 
-NAMES = ("ieee123", "practical69", "small", "storm", "sunny")
+NAMES = ("ieee123", "ieee33", "practical69", "small", "storm", "storm-crews", "sunny")
 
 
 def scenario_called(name):
@@ -50,13 +51,14 @@ def test_before_the_fault_a_case_is_fully_fed_and_within_its_limits(name):
 
 
 @pytest.mark.parametrize("name", [*NAMES, "large"])
-def test_ties_or_sops_reach_all_the_load_that_goes_dark(name):
+def test_sources_or_repairs_reach_all_the_load_that_goes_dark(name):
     case = scenario_called(name).case
+    assert (dark := outage_loads(case))
+    case = replace(case, faults=tuple(each for each in case.faults if each.repair_s is None))
     sources = {each.bus for each in case.network.substations} | {bus for _, bus in case.terminals}
     islands = nx.connected_components(conducting_graph(case.network, (), case.damage))
     reached = {bus for island in islands if island & sources for bus in island}
-    assert outage_loads(case)
-    assert {load.bus for load in outage_loads(case)} <= reached
+    assert {load.bus for load in dark} <= reached
 
 
 def test_practical69_has_the_reference_network_and_devices(reference):
@@ -111,6 +113,42 @@ def test_ieee123_has_every_line_of_the_public_feeder(shared_data):
     public, _ = load_network(shared_data / "ieee123")
     ours = load_scenario("ieee123").case.network
     assert lines(ours) == lines(public) | {("neighbour", "451", 0.19, 0.39)}
+
+
+def test_ieee33_has_the_published_feeders_figures():
+    case = load_scenario("ieee33").case
+    state = nameplate_state(case.network)
+
+    assert (state.served_kw.sum(), state.served_kvar.sum()) == pytest.approx((3715, 2300))
+    assert state.branch_loss_kw.sum() == pytest.approx(202.677, abs=1e-3)
+    assert state.vm_pu.min() == pytest.approx(0.9131, abs=1e-4)
+    assert sum(load.p_kw for load in outage_loads(case)) == 3715 - 100 - 90
+    assert [len(each) for each in (case.engines, case.storage, case.docks, case.crews)] == [
+        2,
+        1,
+        2,
+        2,
+    ]
+
+
+def test_storm_with_crews_is_storm_but_for_the_repairs():
+    plain, crewed = load_scenario("storm"), load_scenario("storm-crews")
+    case, roads = crewed.case, replace(crewed.case.roads, sites={})
+    same = replace(case, name="storm", duration_s=4 * 3600, crews=(), roads=roads)
+    same = replace(same, forecast=plain.case.forecast)
+
+    assert same == plain.case
+    assert crewed.events == plain.events[:-1]
+    assert [case.site_of(("bus", bus)) for bus in ("B2", "C3")] == ["depot", "station"]
+
+
+def test_many_faults_are_seeded_and_can_all_be_repaired():
+    case, again, other = (many_faults(seed).case for seed in (0, 0, 1))
+
+    assert case == again != other
+    assert (len(set(case.faults)), len(case.crews), case.duration_s) == (20, 4, 86_400)
+    assert all(3600 <= fault.repair_s <= 4 * 3600 for fault in case.faults)
+    assert all(case.site_of(("branch", fault.element)) for fault in case.faults)
 
 
 def test_storm_keeps_changing():
