@@ -64,12 +64,12 @@ class Appraiser:
         self, model: OperatorModel, blocks: BlockGraph, demand: Demand, feedings: Feedings
     ) -> None:
         self._feedings = feedings
-        self._model, self._demand, unit_kw = model, demand, demand.unit_kw
-        block = blocks.block[model.unit_bus]
+        self._model, self._demand, customer_kw = model, demand, demand.customer_kw
+        block = blocks.block[model.customer_bus]
         # Load at a substation's own bus is served whatever is done.
-        self._at_stake = model.is_load & (unit_kw > 0) & ~blocks.is_source[block]
-        self.unit_usd_per_h = self._at_stake * unit_kw * model.unit_usd_per_kwh
-        by_block = np.bincount(block, self.unit_usd_per_h, blocks.graph.node_count)
+        self._at_stake = model.is_load & (customer_kw > 0) & ~blocks.is_source[block]
+        self.customer_usd_per_h = self._at_stake * customer_kw * model.customer_usd_per_kwh
+        by_block = np.bincount(block, self.customer_usd_per_h, blocks.graph.node_count)
         self._block_usd_per_h: list[float] = by_block.tolist()
         self._all_usd_per_h = sum(self._block_usd_per_h)
         self._passes: _Passes = {}
@@ -101,8 +101,8 @@ class Appraiser:
         is_short = self._at_stake.copy()
         for each in appraisal.dispatches:
             if each.breach is None:
-                is_short[each.units[each.share >= 1]] = False
-        buses: list[int] = self._model.unit_bus[is_short].tolist()
+                is_short[each.customers[each.share >= 1]] = False
+        buses: list[int] = self._model.customer_bus[is_short].tolist()
         return buses
 
     def _best(
@@ -135,7 +135,11 @@ class Appraiser:
 
     def served_usd_per_h(self, result: DistrictDispatch) -> float:
         """What a dispatch serves. One that breaks a limit will trip, and serves nothing."""
-        return 0.0 if result.breach else float(self.unit_usd_per_h[result.units] @ result.share)
+        return (
+            0.0
+            if result.breach
+            else float(self.customer_usd_per_h[result.customers] @ result.share)
+        )
 
     def dispatch(
         self, feeders: Feeders, district: District, storage: Storage, passes: int = _SETTLING_PASSES

@@ -81,9 +81,9 @@ class Criteria:
         return appraiser.dispatch(feeders, district, self.storage)
 
     def loads_to_switch(self, dispatch: DistrictDispatch) -> Bools:
-        """Marks those of a dispatch's units that are `whole` loads, and not as it wants them."""
-        differs = (dispatch.share == 0) != self.to_change.is_off[dispatch.units]
-        return np.asarray(differs & self.known.model.is_whole[dispatch.units])
+        """Marks a dispatch's customers that are `whole` loads, and not as it wants them."""
+        differs = (dispatch.share == 0) != self.to_change.is_off[dispatch.customers]
+        return np.asarray(differs & self.known.model.is_whole[dispatch.customers])
 
     def _worth_usd(self, dispatch: DistrictDispatch) -> float:
         usd_per_h = self.known.appraiser(self.to_change).served_usd_per_h(dispatch)
@@ -96,7 +96,7 @@ def coming_demands(
 ) -> tuple[Demand, Demand, Demand]:
     """The demands to change, to keep and to meet at least, for a state that begins within a span.
 
-    `factor` is each unit's draw over its demand. Block loads cannot be trimmed as they grow, so
+    `factor` is each customer's draw over its demand. Block loads cannot be trimmed as they grow, so
     they are judged at the peak of every outlook, and with a margin for the forecast's error.
     """
     case, model = known.case, known.model
@@ -125,12 +125,12 @@ def _worst_kw(known: Knowledge, start_s: float, end_s: float) -> Floats:
     highest, lowest = (
         {name: pick(x[name] for x in rows) for name in rows[0]} for pick in (max, min)
     )
-    loads_kw = np.maximum(known.case.demand_kw(highest), known.unit_kw[known.model.is_load])
+    loads_kw = np.maximum(known.case.demand_kw(highest), known.customer_kw[known.model.is_load])
     return np.concatenate([loads_kw, known.case.available_kw(lowest)])
 
 
 def _error(known: Knowledge) -> Floats:
-    """One standard deviation of each unit's change over an interval, towards a heavier load."""
+    """One standard deviation of each customer's change over an interval, towards a heavier load."""
     case, model, uncertainty = known.case, known.model, known.case.uncertainty
     memory = 0.0
     if uncertainty.correlation_s:

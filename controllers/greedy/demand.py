@@ -15,9 +15,9 @@ _STEP = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """What a dispatch has to meet. The arrays run over the units, but for `closing_s`."""
+    """What a dispatch has to meet. The arrays run over the customers, but for `closing_s`."""
 
-    unit_kw: Floats
+    customer_kw: Floats
     """What each wants or offers, which is what is priced."""
     draw_kw: Floats
     """The same with the surge and any margin, which is what flows."""
@@ -28,7 +28,7 @@ class Demand:
     closing_s: Floats | None = None
     """By branch, how long load behind it is dark while the control room closes it."""
     moved_kw: Floats | None = None
-    """What each unit draws after such an interruption."""
+    """What each customer draws after such an interruption."""
 
     @cached_property
     def key(self) -> tuple[object, ...]:
@@ -39,20 +39,23 @@ class Demand:
 
 @dataclass(frozen=True, eq=False)
 class Interruptions:
-    """The latest interruption of each unit, from which its surge follows."""
+    """The latest interruption of each customer, from which its surge follows."""
 
     model: OperatorModel
     start_s: Floats
-    """Not a number for a unit that has had none."""
+    """Not a number for a customer that has had none."""
     end_s: Floats
     """Infinite while it lasts."""
 
     @staticmethod
     def observed(model: OperatorModel, observation: Observation) -> "Interruptions":
-        start_s, end_s = np.full((2, len(model.unit_bus)), np.nan)
+        start_s, end_s = np.full((2, len(model.customer_bus)), np.nan)
         for name, each in observation.interruptions.items():
-            unit = model.load_unit[name]
-            start_s[unit], end_s[unit] = each.start_s, np.inf if each.end_s is None else each.end_s
+            customer = model.load_customer[name]
+            start_s[customer], end_s[customer] = (
+                each.start_s,
+                np.inf if each.end_s is None else each.end_s,
+            )
         return Interruptions(model, start_s, end_s)
 
     def without_passing(
@@ -68,14 +71,14 @@ class Interruptions:
         return Interruptions(self.model, start_s, np.where(is_passing, ended_s, self.end_s))
 
     def after(self, is_supplied: Bools, time_s: float) -> "Interruptions":
-        """The interruptions once just these units have supply, from a time on."""
+        """The interruptions once just these customers have supply, from a time on."""
         was_dark = np.isinf(self.end_s)
         start_s = np.where(is_supplied | was_dark, self.start_s, time_s)
         end_s = np.where(is_supplied, np.where(was_dark, time_s, self.end_s), np.inf)
         return Interruptions(self.model, start_s, end_s)
 
     def surge(self, time_s: float, back_s: float) -> Floats:
-        """The most that each unit surges at a time or, if it is dark, on its return at `back_s`."""
+        """The most that each surges at a time or, if it is dark, on its return at `back_s`."""
         end_s = np.where(np.isinf(self.end_s), back_s, self.end_s)
         since_s = np.where(np.isinf(self.end_s), 0.0, np.maximum(time_s - end_s, 0.0))
         dark_s = np.maximum(end_s - self.start_s, 0.0)

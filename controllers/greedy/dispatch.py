@@ -35,7 +35,7 @@ class DistrictDispatch:
     """Set-points that keep every limit of a district, unless block loads leave a `breach`."""
 
     feeding: Feeding
-    units: Ints
+    customers: Ints
     """Those that are live."""
     share: Floats
     """Of each of these, the share that is served or taken."""
@@ -45,7 +45,7 @@ class DistrictDispatch:
     scale: Floats
     loss_kw: float
     places: Ints
-    """Of each live unit."""
+    """Of each live customer."""
     wait_s: Floats | None
     """For how long each is dark while the branches on its way are closed."""
     breach: Breach | None
@@ -71,39 +71,39 @@ def dispatch(model: OperatorModel, feeding: Feeding, demand: Demand) -> Iterator
     It begins anew, or only corrects that one's set-points where an error would trip a feeder.
     """
     flow = LinearFlow(feeding)
-    converters, units = ConverterRemedies(flow), _UnitRemedies(model, flow, demand)
+    converters, customers = ConverterRemedies(flow), _CustomerRemedies(model, flow, demand)
     can_trip = model.case.has_block_loads
     before_charging: LinearState | None = None
     for passes in count(1):
         is_choosing = demand.may_switch and passes <= _CHOOSING_PASSES
         if can_trip and feeding.links and before_charging and passes >= _FIRST_CORRECTING_PASS:
-            now = units.as_they_are(before_charging)
+            now = customers.as_they_are(before_charging)
         else:
-            now = units.all_on(even_whole_loads=is_choosing)
-        now, breach = _keep_limits(now, converters, units, can_trip=can_trip)
+            now = customers.all_on(even_whole_loads=is_choosing)
+        now, breach = _keep_limits(now, converters, customers, can_trip=can_trip)
         if is_choosing and breach is None:
-            now = units.switch_back_on(now)
+            now = customers.switch_back_on(now)
         before_charging = now.state
         state = converters.charge_trucks(now).state
         flow.hold_losses(state)
         flow.raise_forming_voltages(state)
         yield DistrictDispatch(
             feeding=feeding,
-            units=units.live,
-            share=units.share,
+            customers=customers.live,
+            share=customers.share,
             port_kva=state.power_kva[flow.size :],
             voltage_sq=state.voltage_sq,
             scale=flow.scale,
             loss_kw=flow.loss_kw,
-            places=units.place,
-            wait_s=units.wait_s,
+            places=customers.place,
+            wait_s=customers.wait_s,
             breach=breach,
-            relief=units.relief(breach) * units.share if breach else np.zeros(0),
+            relief=customers.relief(breach) * customers.share if breach else np.zeros(0),
         )
 
 
 def _keep_limits(
-    now: Headroom, converters: ConverterRemedies, units: "_UnitRemedies", *, can_trip: bool
+    now: Headroom, converters: ConverterRemedies, customers: "_CustomerRemedies", *, can_trip: bool
 ) -> tuple[Headroom, Breach | None]:
     """Relieve what can be relieved. Where protection `can_trip`, stop at the first that cannot."""
     tries: Counter[FlowLimit] = Counter()
@@ -113,7 +113,7 @@ def _keep_limits(
         now = relieved = converters.relieve(now, breach)
         # After much headway the breach has changed its nature, so look at it afresh.
         if (left := relieved.excess(breach.limit)) > _SLOW * breach.excess:
-            now = units.shed_or_curtail(relieved, breach)
+            now = customers.shed_or_curtail(relieved, breach)
         is_stuck = now is relieved and left > (_STALLED if can_trip else _SLOW) * breach.excess
         if is_stuck or tries[breach.limit] == _MOST_TRIES:
             if can_trip and (left := now.excess(breach.limit)) > NEGLIGIBLE:
@@ -122,21 +122,21 @@ def _keep_limits(
     return now, now.next_breach(()) if can_trip and given_up else None
 
 
-class _UnitRemedies:
+class _CustomerRemedies:
     """Keeps track of how much of each live load and generator is on."""
 
     def __init__(self, model: OperatorModel, flow: LinearFlow, demand: Demand) -> None:
         self._flow, trees = flow, flow.feeding.trees
-        place = trees.place[model.unit_bus]
+        place = trees.place[model.customer_bus]
         self.live = live = np.flatnonzero(place < flow.size)
-        self.place, kw, draw_kw = place[live], demand.unit_kw[live], demand.draw_kw[live]
+        self.place, kw, draw_kw = place[live], demand.customer_kw[live], demand.draw_kw[live]
         self.wait_s = None
         if demand.closing_s is not None and demand.moved_kw is not None:
             closing_s = np.where(trees.is_root, 0.0, demand.closing_s[trees.edge])
             self.wait_s = trees.sum_along(closing_s).round(3)[self.place]
             draw_kw = np.where(self.wait_s > 0, demand.moved_kw[live], draw_kw)
         self._kva = draw_kw * model.kva_per_kw[live] + model.reactive_only_kva[live]
-        self._usd_per_h, is_off = model.unit_usd_per_kwh[live] * kw, demand.is_off[live]
+        self._usd_per_h, is_off = model.customer_usd_per_kwh[live] * kw, demand.is_off[live]
         self._is_whole, self._may_switch = model.is_whole[live], demand.may_switch
         self._can_yield = (kw > 0) & ~model.is_block[live]
         if demand.may_switch:
@@ -162,16 +162,20 @@ class _UnitRemedies:
         return Headroom(flow, state.plus(flow.respond(np.zeros(flow.size, complex), port_kva)))
 
     def relief(self, breach: Breach) -> Floats:
-        """What each unit adds to a breach while it is fully on."""
+        """What each customer adds to a breach while it is fully on."""
         return (breach.sensitivity.places[self.place].conjugate() * self._kva).real
 
     def switch_back_on(self, now: Headroom) -> Headroom:
         """Switch on the `whole` loads that fit after all, those with the dearest kVA first."""
         (off,), misfits = (self._is_whole & (self.share == 0)).nonzero(), 0
-        for unit in off[(np.abs(self._kva[off]) / (self._usd_per_h[off] + NEGLIGIBLE)).argsort()]:
-            change = self._flow.respond(self._draw_kva(self.place[[unit]], self._kva[[unit]]), {})
+        for customer in off[
+            (np.abs(self._kva[off]) / (self._usd_per_h[off] + NEGLIGIBLE)).argsort()
+        ]:
+            change = self._flow.respond(
+                self._draw_kva(self.place[[customer]], self._kva[[customer]]), {}
+            )
             if now.fits(change)[0] >= 1:
-                now, self.share[unit], misfits = now.after(change), 1.0, 0
+                now, self.share[customer], misfits = now.after(change), 1.0, 0
             elif (misfits := misfits + 1) == _MOST_MISFITS:
                 break
         return now
@@ -196,14 +200,14 @@ class _UnitRemedies:
         draw_kva = self._draw_kva(self.place[order], -less * self._kva[order])
         return now.after(self._flow.respond(draw_kva, {}))
 
-    def _in_whole_loads(self, units: Ints, less: Floats, offered: Floats) -> Floats:
+    def _in_whole_loads(self, customers: Ints, less: Floats, offered: Floats) -> Floats:
         """Replace the part of a `whole` load that was to go by what gives that relief cheapest."""
-        share, is_whole = self.share[units], self._is_whole[units]
+        share, is_whole = self.share[customers], self._is_whole[customers]
         is_split = is_whole & (less < 1)
         needed, less = float(less[is_split] @ offered[is_split]), np.where(is_split, 0.0, less)
         while needed > NEGLIGIBLE and (rest := (less == 0).nonzero()[0]).size:
             useful = np.where(is_whole, np.minimum(offered, needed), offered)
-            at = rest[(self._usd_per_h[units] * share / useful)[rest].argmin()]
+            at = rest[(self._usd_per_h[customers] * share / useful)[rest].argmin()]
             less[at] = 1.0 if is_whole[at] else share[at] * min(needed / offered[at], 1.0)
             needed -= offered[at]
         return less

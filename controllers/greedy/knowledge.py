@@ -90,16 +90,16 @@ class Knowledge:
             name: each.destination or each.docked_at for name, each in observation.trucks.items()
         }
         """Where each truck is heading or docked."""
-        self.unit_kw = np.array(
+        self.customer_kw = np.array(
             [observation.loads[each.name].demand_kw for each in network.loads]
             + [observation.generators[each.name].available_kw for each in network.generators],
             float,
         )
-        self.is_off = np.zeros(len(self.unit_kw), bool)
+        self.is_off = np.zeros(len(self.customer_kw), bool)
         """Marks the `whole` loads that are switched off."""
         for name, switch in observation.load_switches.items():
-            self.is_off[model.load_unit[name]] = not switch.closed
-        self.present = Demand(self.unit_kw, self.unit_kw * (1 + self._surge()), self.is_off)
+            self.is_off[model.load_customer[name]] = not switch.closed
+        self.present = Demand(self.customer_kw, self.customer_kw * (1 + self._surge()), self.is_off)
         self._appraisers: dict[object, Appraiser] = {}
         self._carried_over: dict[object, Appraiser] = earlier._appraisers if earlier else {}
         for appraiser in self._carried_over.values():
@@ -121,11 +121,11 @@ class Knowledge:
 
     def peak_kw(self, start_s: float, end_s: float) -> Floats:
         """The heaviest moment that any outlook has in a span, or the present if heavier."""
-        model, moments = self.model, [self.unit_kw]
+        model, moments = self.model, [self.customer_kw]
         for outlook in self.observation.forecast.outlooks:
             curves = outlook.profiles
             rows_s = [start_s, *(each for each in curves.times_s if start_s < each < end_s)]
-            moments.append(model.unit_kw(max(map(curves.at, rows_s), key=model.net_kw)))
+            moments.append(model.customer_kw(max(map(curves.at, rows_s), key=model.net_kw)))
         return max(moments, key=lambda kw: kw[model.is_load].sum() - kw[~model.is_load].sum())
 
     def usable_kwh(self, truck: Truck) -> float:
@@ -160,11 +160,11 @@ class Knowledge:
         return self._appraisers[key]
 
     def _surge(self) -> Floats:
-        """Each unit's surge: as it is measured or, where it is dark, as it would be."""
+        """Each customer's surge: as it is measured or, where it is dark, as it would be."""
         surge = self.interruptions.surge(self.time_s, self.time_s)
         for name in self.observation.interruptions:
             if (reading := self.observation.loads[name]).served_kw > 0:
-                surge[self.model.load_unit[name]] = reading.pickup_kw / reading.served_kw
+                surge[self.model.load_customer[name]] = reading.pickup_kw / reading.served_kw
         return surge
 
 

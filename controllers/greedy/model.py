@@ -18,7 +18,10 @@ _VOLTAGE_MARGIN_PU = 0.0002
 
 
 class OperatorModel:
-    """The network for the linear flow, and its "units": the loads followed by the generators."""
+    """The network for the linear flow, and its customers: the loads, then the generators.
+
+    These generators follow the weather. Engines and batteries are stores behind DC links.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case, self.network = case, _linear_network(case.network)
@@ -27,29 +30,29 @@ class OperatorModel:
             case.network.generators,
             case.network.bus_index,
         )
-        self.unit_bus = np.array(
+        self.customer_bus = np.array(
             [number[x.bus] for x in loads] + [number[x.bus] for x in generators], int
         )
-        self.is_load = np.arange(len(self.unit_bus)) < len(loads)
+        self.is_load = np.arange(len(self.customer_bus)) < len(loads)
         curtailing = np.full(len(generators), case.costs.energy_per_kwh)
-        self.unit_usd_per_kwh = np.concatenate([case.unserved_usd_per_kwh, curtailing])
+        self.customer_usd_per_kwh = np.concatenate([case.unserved_usd_per_kwh, curtailing])
         self.kva_per_kw = np.array(
             [complex(1, each.q_kvar / each.p_kw if each.p_kw else 0) for each in loads]
             + [-complex(1, each.kvar_per_kw) for each in generators]
         )
-        """What each unit draws for each kW that it takes or gives."""
-        self.reactive_only_kva = np.zeros(len(self.unit_bus), complex)
+        """What each customer draws for each kW that it takes or gives."""
+        self.reactive_only_kva = np.zeros(len(self.customer_bus), complex)
         self.reactive_only_kva[self.is_load] = [0 if x.p_kw else 1j * x.q_kvar for x in loads]
-        self.load_unit = {load.name: unit for unit, load in enumerate(loads)}
+        self.load_customer = {load.name: customer for customer, load in enumerate(loads)}
         shedding = np.array([x.shedding for x in loads] + ["partial"] * len(generators), str)
         self.is_block, self.is_whole = shedding != "partial", shedding == "whole"
         self.has_whole_loads = bool(self.is_whole.any())
         profiles = [x.profile for x in loads] + [x.profile for x in generators]
         self.has_profile = np.array([each is not None for each in profiles], bool)
-        self._cold_units: dict[ColdLoad, list[int]] = defaultdict(list)
-        for unit, load in enumerate(loads):
+        self._cold_customers: dict[ColdLoad, list[int]] = defaultdict(list)
+        for customer, load in enumerate(loads):
             if load.cold_load is not None:
-                self._cold_units[load.cold_load].append(unit)
+                self._cold_customers[load.cold_load].append(customer)
         self._net_kw: dict[str | None, float] = defaultdict(float)
         for load in loads:
             self._net_kw[load.profile] += load.p_kw
@@ -57,17 +60,17 @@ class OperatorModel:
             self._net_kw[generator.profile] -= generator.rating_kw
 
     def surge(self, dark_s: Floats, since_s: Floats) -> Floats:
-        """Each unit's cold-load surge, so long after an interruption of such a length."""
-        surge = np.zeros(len(self.unit_bus))
-        for cold_load, units in self._cold_units.items():
-            surge[units] = cold_load.surge(dark_s[units], since_s[units])
+        """Each customer's cold-load surge, so long after an interruption of such a length."""
+        surge = np.zeros(len(self.customer_bus))
+        for cold_load, customers in self._cold_customers.items():
+            surge[customers] = cold_load.surge(dark_s[customers], since_s[customers])
         return surge
 
     def net_kw(self, levels: dict[str, float]) -> float:
         """Demand less generation when the profiles stand at `levels`."""
         return sum(kw * level_of(profile, levels) for profile, kw in self._net_kw.items())
 
-    def unit_kw(self, levels: dict[str, float]) -> Floats:
+    def customer_kw(self, levels: dict[str, float]) -> Floats:
         """What each load wants and each generator offers when the profiles stand at `levels`."""
         return np.concatenate([self.case.demand_kw(levels), self.case.available_kw(levels)])
 

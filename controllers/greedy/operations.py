@@ -26,7 +26,7 @@ class Operation(NamedTuple):
         return 0.0 if is_manual else self.device.operating_s
 
 
-class Job(NamedTuple):
+class Batch(NamedTuple):
     """Operations that lead from one useful state to the next, in their order."""
 
     operations: list[Operation]
@@ -87,17 +87,17 @@ def on_the_clock(time_s: float) -> float:
     return math.ceil(round(time_s * 1000, 3)) / 1000
 
 
-def timetable(known: Knowledge, jobs: Iterable[Job]) -> list[tuple[float, Operation]]:
-    """When each operation ends, if the jobs are done in their order.
+def timetable(known: Knowledge, batches: Iterable[Batch]) -> list[tuple[float, Operation]]:
+    """When each operation ends, if the batches are done in their order.
 
-    A job ends as early as it can. Its operations lie as late as that allows, so that load which is
-    being moved is dark for no longer than it must be.
+    A batch ends as early as it can. Its operations lie as late as that allows, so that load which
+    is being moved is dark for no longer than it must be.
     """
     is_stepwise = known.case.switching == "stepwise"
     table: list[tuple[float, Operation]] = []
     free_from_s: dict[Device, float] = {}
     end_s, room_free_s = known.time_s, -math.inf
-    for operations, not_before_s in jobs:
+    for operations, not_before_s in batches:
         for each in operations:
             end_s = max(
                 end_s, done_s(known, each.device, free_from_s.get(each.device, known.time_s))
@@ -117,16 +117,16 @@ def timetable(known: Knowledge, jobs: Iterable[Job]) -> list[tuple[float, Operat
     return table
 
 
-def still_to_do(observation: Observation, jobs: Iterable[Job]) -> list[Job]:
-    """The jobs without the operations that have been carried out."""
+def still_to_do(observation: Observation, batches: Iterable[Batch]) -> list[Batch]:
+    """The batches without the operations that have been carried out."""
     busy: set[Device] = set()
     rest = []
-    for job in jobs:
+    for batch in batches:
         operations = []
-        for each in job.operations:
+        for each in batch.operations:
             if each.device in busy or reading_of(observation, each.device).closed != each.closes:
                 busy.add(each.device)
                 operations.append(each)
         if operations:
-            rest.append(Job(operations, job.not_before_s))
+            rest.append(Batch(operations, batch.not_before_s))
     return rest

@@ -45,7 +45,7 @@ def operation_orders(known: Knowledge, table: list[tuple[float, Operation]]) -> 
     ]
     for name, reading in observation.load_switches.items():
         if reading.due_s is not None:
-            busy.append(network.loads[known.model.load_unit[name]])
+            busy.append(network.loads[known.model.load_customer[name]])
     for device in busy:
         if device not in wanted:
             yield _order(device, reading_of(observation, device).closed, None)
@@ -85,13 +85,13 @@ def setpoint_orders(known: Knowledge, sites: Sites, feeders: Feeders) -> Iterato
     docked, span_s = staying(known, sites), present_span_s(known)
     storage = known.storage(docked, span_s)
     dispatches = known.at_present.appraise(feeders, storage).dispatches
-    caps_kw: list[float | None] = [None] * len(known.model.unit_bus)
+    caps_kw: list[float | None] = [None] * len(known.model.customer_bus)
     for dispatch in dispatches:
         yield from _terminal_orders(known, dispatch)
         yield from _truck_orders(known, dispatch, docked, span_s)
-        for at in ((dispatch.share < 1) & ~known.model.is_block[dispatch.units]).nonzero()[0]:
-            unit = dispatch.units[at]
-            caps_kw[unit] = round(float(known.unit_kw[unit] * dispatch.share[at]), 3)
+        for at in ((dispatch.share < 1) & ~known.model.is_block[dispatch.customers]).nonzero()[0]:
+            customer = dispatch.customers[at]
+            caps_kw[customer] = round(float(known.customer_kw[customer] * dispatch.share[at]), 3)
     yield from _off_orders(known, dispatches)
     yield from cap_orders(known.case.network, known.observation, caps_kw)
 

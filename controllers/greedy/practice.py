@@ -47,7 +47,7 @@ class Practice:
         closed = {name for name, due_s in self._closing_s.items() if due_s <= time_s}
         is_disturbed = self._setbacks.note(known, self._formed, closed) or causes & DISTURBANCES
         has_news = known.case.has_block_loads and causes & _NEWS_FOR_BLOCKS
-        self._plan = self._plan._replace(jobs=still_to_do(known.observation, self._plan.jobs))
+        self._plan = self._plan._replace(batches=still_to_do(known.observation, self._plan.batches))
         if is_disturbed or "arrival" in causes:
             self._thorough_s = time_s
         if is_disturbed or has_news or time_s >= self._review_s:
@@ -57,7 +57,7 @@ class Practice:
             sites = dict(chosen)
             self._review(known, sites)
 
-        table = timetable(known, self._plan.jobs)
+        table = timetable(known, self._plan.batches)
         self._closing_s = {x.device.name: due_s for due_s, x in reversed(table) if x.closes}
         yield from operation_orders(known, table)
         yield from driving_orders(known, sites)
@@ -73,8 +73,8 @@ class Practice:
             yield WakeAt(self._alarm_s)
 
     def _review(self, known: Knowledge, sites: Sites) -> None:
-        # Only a thorough review can confirm the jobs that are under way.
-        is_thorough = known.time_s >= self._thorough_s or bool(self._plan.jobs)
+        # Only a thorough review can confirm the batches that are under way.
+        is_thorough = known.time_s >= self._thorough_s or bool(self._plan.batches)
         if is_thorough:
             self._thorough_s = known.time_s + _THOROUGH_S
         present = self._present(known, sites)

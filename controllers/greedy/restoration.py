@@ -1,7 +1,7 @@
 """The switching plan under block loads, cold load, stepwise switching or switched isolation.
 
 It has a stage for each group of about equally quick switches, each with a target (`target`) and
-the jobs that lead there (`sequence`). So remote switches isolate and restore what they can, and
+the batches that lead there (`sequence`). So remote switches isolate and restore what they can, and
 manual ones narrow the dark area later.
 """
 
@@ -18,8 +18,8 @@ from controllers.greedy.forming import form_islands
 from controllers.greedy.isolation import find_isolators
 from controllers.greedy.knowledge import Knowledge, Phase, Sites
 from controllers.greedy.operations import (
+    Batch,
     Device,
-    Job,
     Operation,
     done_s,
     reading_of,
@@ -41,7 +41,7 @@ _NOTICEABLE_SURGE = 0.02
 
 
 class Restoration(NamedTuple):
-    jobs: list[Job]
+    batches: list[Batch]
     phases: list[Phase]
     needs_watching: bool
     """Whether a margin is thin, or load waits for a surge to decay."""
@@ -69,8 +69,8 @@ def plan_restoration(
     planner = _Planner(known, present, sites, setbacks)
     for stage in _stages(known):
         planner.add(stage._replace(is_thorough=is_thorough))
-    meets_surges = known.case.has_cold_loads and bool(planner.jobs)
-    return Restoration(planner.jobs, planner.phases, planner.needs_watching or meets_surges)
+    meets_surges = known.case.has_cold_loads and bool(planner.batches)
+    return Restoration(planner.batches, planner.phases, planner.needs_watching or meets_surges)
 
 
 def _stages(known: Knowledge) -> Iterator[_Stage]:
@@ -99,12 +99,12 @@ class _Planner:
 
     def __init__(self, known: Knowledge, present: State, sites: Sites, setbacks: Setbacks) -> None:
         self._known, self._sites, self._setbacks = known, sites, setbacks
-        self.jobs: list[Job] = []
+        self.batches: list[Batch] = []
         self.phases: list[Phase] = []
         self.needs_watching = False
         self._layout, self._is_off, self._terminals = known.layout, known.is_off, present.terminals
         self._closed = {name: each.closed for name, each in known.observation.switches.items()}
-        is_supplied = present.is_live[known.model.unit_bus] & ~known.is_off
+        is_supplied = present.is_live[known.model.customer_bus] & ~known.is_off
         self._interruptions = known.interruptions.after(is_supplied, known.time_s)
         self._free_from_s: dict[Device, float] = {}
 
@@ -113,21 +113,23 @@ class _Planner:
         back_s = max([stage.last_s, *self._free_from_s.values()])
         for _ in range(_MOST_ATTEMPTS):
             surge = self._interruptions.surge(stage.first_s, back_s)
-            criteria, target, jobs = self._attempt(stage, means, back_s, surge)
-            table = timetable(known, [*self.jobs, *jobs])
+            criteria, target, batches = self._attempt(stage, means, back_s, surge)
+            table = timetable(known, [*self.batches, *batches])
             back_s = max([stage.first_s, *(time_s for time_s, _ in table)])
             if (self._interruptions.surge(stage.first_s, back_s) <= surge).all():
                 break
 
         # Block loads bring frequent reviews, which will order in time what quick switches can do.
-        is_quick = all(x.device.operating_s <= WATCH_S for job in jobs for x in job.operations)
+        is_quick = all(
+            x.device.operating_s <= WATCH_S for batch in batches for x in batch.operations
+        )
         is_last = stage.until_s == known.case.duration_s
         is_far_off = stage.first_s > known.time_s + known.case.interval_s
         if not (known.case.has_block_loads and is_quick and is_far_off and is_last):
-            self.jobs += jobs
+            self.batches += batches
         self._advance(target, table, back_s)
         if not stage.is_first_aid:
-            is_supplied = target.is_live[known.model.unit_bus] & ~self._is_off
+            is_supplied = target.is_live[known.model.customer_bus] & ~self._is_off
             self.needs_watching |= _needs_watching(criteria, target, surge[is_supplied])
             criteria = criteria.with_loads_off(self._is_off)
             lost = partial(_lost_usd_per_h, criteria, target, self._means(stage), {})
@@ -139,18 +141,18 @@ class _Planner:
         self._layout, self._terminals = target.feeders.layout, target.terminals
         self._is_off = self._is_off.copy()
         for each in target.cost.dispatches:
-            self._is_off[each.units] = (each.share == 0) & model.is_whole[each.units]
+            self._is_off[each.customers] = (each.share == 0) & model.is_whole[each.customers]
         for time_s, (device, closes) in table:
             self._free_from_s[device] = time_s
             if isinstance(device, Switch):
                 self._closed[device.name] = closes
-        is_supplied = target.is_live[model.unit_bus] & ~self._is_off
+        is_supplied = target.is_live[model.customer_bus] & ~self._is_off
         self._interruptions = self._interruptions.after(is_supplied, back_s)
 
     def _attempt(
         self, stage: _Stage, means: Means, back_s: float, surge: Floats
-    ) -> tuple[Criteria, State, list[Job]]:
-        """Find a stage's target and jobs, if dark load comes back by `back_s`."""
+    ) -> tuple[Criteria, State, list[Batch]]:
+        """Find a stage's target and batches, if dark load comes back by `back_s`."""
         known = self._known
         criteria = self._criteria(stage, means, back_s, surge)
         faulted = [*means.faulted, *(bus for bus, _ in means.isolators)]

@@ -1,7 +1,7 @@
 """The order in which a control room works its way to a target.
 
-A section is a part of the target that needs no closing within itself. Its job is to open all that
-parts it from the rest, and then to close onto it. So every state is radial, and the next job is
+A section is a part of the target that needs no closing within itself. Its batch is to open all that
+parts it from the rest, and then to close onto it. So every state is radial, and the next batch is
 always the one that holds and restores the most for its time.
 """
 
@@ -13,13 +13,13 @@ import numpy as np
 from controllers.greedy.criteria import Criteria
 from controllers.greedy.forming import form_islands
 from controllers.greedy.isolation import Isolators
-from controllers.greedy.operations import Job, Operation
+from controllers.greedy.operations import Batch, Operation
 from controllers.greedy.target import Means, State, judged
 from scenarios.arrays import Bools
 from scenarios.graph.feeders import Layout
 from scenarios.graph.islands import FED
 
-# Stands for the time of a job that takes none of the control room's.
+# Stands for the time of a batch that takes none of the control room's.
 _LEAST_S = 1.0
 
 
@@ -29,7 +29,7 @@ class _Task(NamedTuple):
     operations: tuple[Operation, ...]
     buses: tuple[int, ...]
     branch: int | None = None
-    unit: int | None = None
+    customer: int | None = None
 
 
 class _Choice(NamedTuple):
@@ -54,11 +54,13 @@ class Sequencer:
                 yield _Task(operations, model.network.graph.ends[branch], branch)
 
         def on_loads(*, closes: bool) -> Iterator[_Task]:
-            units = [x.units[criteria.loads_to_switch(x)] for x in target.cost.dispatches]
-            for unit in sorted({int(each) for some in units for each in some}):
-                if self._is_off[unit] == closes:
-                    operation = Operation(model.case.network.loads[unit], closes)
-                    yield _Task((operation,), (int(model.unit_bus[unit]),), unit=unit)
+            customers = [x.customers[criteria.loads_to_switch(x)] for x in target.cost.dispatches]
+            for customer in sorted({int(each) for some in customers for each in some}):
+                if self._is_off[customer] == closes:
+                    operation = Operation(model.case.network.loads[customer], closes)
+                    yield _Task(
+                        (operation,), (int(model.customer_bus[customer]),), customer=customer
+                    )
 
         parted: dict[Operation, tuple[int, ...]] = {}
         for bus, switch in means.isolators:
@@ -72,16 +74,16 @@ class Sequencer:
         self._section = self._known.feeders(start | layout, ()).island_at
         self._supplied = {FED}
 
-    def at_once(self, not_before_s: float) -> list[Job]:
-        """One job for all, where operations can end together."""
+    def at_once(self, not_before_s: float) -> list[Batch]:
+        """One batch for all, where operations can end together."""
         tasks = [*self._openings, *self._closings, *self._connections]
-        return [_job(tasks, not_before_s)] if tasks else []
+        return [_batch(tasks, not_before_s)] if tasks else []
 
-    def in_turn(self, not_before_s: float) -> list[Job]:
-        """The jobs in their order. `whole` loads come back last, once there is room for them."""
+    def in_turn(self, not_before_s: float) -> list[Batch]:
+        """The batches in their order. `whole` loads come back last, once there is room for them."""
         if len(self._openings) + len(self._closings) + len(self._connections) < 2:
             return self.at_once(not_before_s)
-        jobs = []
+        batches = []
         while choices := list(self._choices(now := self._state_after([]))):
             best = max(choices, key=lambda each: self._rank(each, now))
             if not self._state_after(best.tasks).failing <= now.failing:
@@ -90,14 +92,14 @@ class Sequencer:
                 sections, closings = self._onward(self._supplied)
                 self._supplied |= sections
                 best = _Choice([*self._openings, *reversed(closings)])
-            jobs.append(_job(self._carry_out(best, now), not_before_s))
-        usd_per_h = self._known.appraiser(self._criteria.to_change).unit_usd_per_h
-        self._connections.sort(key=lambda each: -usd_per_h[each.unit or 0])
-        jobs += [_job([each], not_before_s) for each in (*self._openings, *self._connections)]
-        return [job for job in jobs if job.operations]
+            batches.append(_batch(self._carry_out(best, now), not_before_s))
+        usd_per_h = self._known.appraiser(self._criteria.to_change).customer_usd_per_h
+        self._connections.sort(key=lambda each: -usd_per_h[each.customer or 0])
+        batches += [_batch([each], not_before_s) for each in (*self._openings, *self._connections)]
+        return [batch for batch in batches if batch.operations]
 
     def _choices(self, now: State) -> Iterator[_Choice]:
-        """The jobs that can come next: alone, after dropping blocks, and after all unloading."""
+        """The batches that can come next: alone, after dropping blocks, and after all unloading."""
         for section, closing in self._next_sections():
             own = [x for x in self._openings if section in map(self._section, x.buses)]
             yield _Choice([*own, *closing], section)
@@ -134,7 +136,7 @@ class Sequencer:
         return opening.branch is not None and bool(self._target.is_live[list(opening.buses)].all())
 
     def _rank(self, choice: _Choice, now: State) -> tuple[bool, bool, float]:
-        """Best is a job that holds, leaves no other load waiting, and saves the most a second."""
+        """Best is a batch that holds, leaves no other load waiting, and saves the most a second."""
         then = self._state_after(choice.tasks)
         interrupts = any(
             self._moves_load(each) and choice.section not in map(self._section, each.buses)
@@ -164,14 +166,16 @@ class Sequencer:
         reached, closings = self._onward({section})
         if not closings:
             return 0.0, 0.0
-        unit_bus = self._known.model.unit_bus
-        dark = np.flatnonzero(~now.is_live[unit_bus]).tolist()
-        units = [unit for unit in dark if self._section(unit_bus[unit]) in reached]
-        usd_per_h = self._known.appraiser(self._criteria.to_change).unit_usd_per_h
-        return float(usd_per_h[units].sum()), _room_s(closings)
+        customer_bus = self._known.model.customer_bus
+        dark = np.flatnonzero(~now.is_live[customer_bus]).tolist()
+        customers = [
+            customer for customer in dark if self._section(customer_bus[customer]) in reached
+        ]
+        usd_per_h = self._known.appraiser(self._criteria.to_change).customer_usd_per_h
+        return float(usd_per_h[customers].sum()), _room_s(closings)
 
     def _carry_out(self, choice: _Choice, now: State) -> list[_Task]:
-        """Take a job as done, and give its tasks with those that darken live load last."""
+        """Take a batch as done, and give its tasks with those that darken live load last."""
         self._layout, self._is_off = self._changed_by(choice.tasks)
         self._isolators = self._isolators_after(choice.tasks)
         self._supplied.add(choice.section)
@@ -184,7 +188,7 @@ class Sequencer:
 
     def _changed_by(self, tasks: list[_Task]) -> tuple[Layout, Bools]:
         is_off = self._is_off.copy()
-        is_off[[each.unit for each in tasks if each.unit is not None]] = True
+        is_off[[each.customer for each in tasks if each.customer is not None]] = True
         return self._layout ^ {each.branch for each in tasks if each.branch is not None}, is_off
 
     def _isolators_after(self, tasks: list[_Task]) -> Isolators:
@@ -208,5 +212,5 @@ def _room_s(tasks: list[_Task]) -> float:
     return sum(each.room_s for task in tasks for each in task.operations)
 
 
-def _job(tasks: list[_Task], not_before_s: float) -> Job:
-    return Job([each for task in tasks for each in task.operations], not_before_s)
+def _batch(tasks: list[_Task], not_before_s: float) -> Batch:
+    return Batch([each for task in tasks for each in task.operations], not_before_s)

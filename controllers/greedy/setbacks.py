@@ -19,13 +19,13 @@ class Setbacks:
     """Counts trips and refused closings, so that no attempt is repeated for ever."""
 
     def __init__(self, model: OperatorModel) -> None:
-        self._trips = np.zeros(len(model.unit_bus))
+        self._trips = np.zeros(len(model.customer_bus))
         self._tripped: set[str] = set()
         self._refusals: Counter[str] = Counter()
 
     @property
     def margin(self) -> Floats:
-        """By which share each unit is taken to draw more than it seems to."""
+        """By which share each customer is taken to draw more than it seems to."""
         return np.where(self._trips > 1, _FIRST_MARGIN * 2 ** (self._trips - 2), 0.0)
 
     @property
@@ -54,5 +54,5 @@ class Setbacks:
             feeders = known.feeders(known.layout, ())
             dark = {feeders.district_at(x) for x in buses if feeders.island_at(x) != FED}
             blocks = [block for each in dark for block in each.blocks]
-            self._trips += np.isin(known.blocks.block[known.model.unit_bus], blocks)
+            self._trips += np.isin(known.blocks.block[known.model.customer_bus], blocks)
         return bool(refused or buses)

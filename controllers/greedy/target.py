@@ -88,9 +88,9 @@ class TargetSearch:
 
         self._state = judged(criteria.appraise, replace(start, layout=start.layout | self._fence))
         self._appraiser = known.appraiser(criteria.to_change)
-        is_supplied = self._state.is_live[model.unit_bus]
+        is_supplied = self._state.is_live[model.customer_bus]
         weight = criteria.hours * np.where(is_supplied, _INCUMBENT, 1.0)
-        self._unit_usd = self._appraiser.unit_usd_per_h * weight
+        self._customer_usd = self._appraiser.customer_usd_per_h * weight
         self._gains: dict[object, tuple[float, float]] = {}
 
     @property
@@ -193,7 +193,7 @@ class TargetSearch:
             if self.criteria.to_change.may_switch:
                 count += int(self.criteria.loads_to_switch(each).sum())
             if each.wait_s is not None:
-                usd_per_h = self._appraiser.unit_usd_per_h[each.units] * each.share
+                usd_per_h = self._appraiser.customer_usd_per_h[each.customers] * each.share
                 waiting_usd += float(usd_per_h @ each.wait_s) / 3600
         return count * self._operation_usd + waiting_usd
 
@@ -231,7 +231,7 @@ class TargetSearch:
             can_cut[[island.start for island in link.forming.values()]] = True
         if kept is not None and dispatch.supplies(kept):
             can_cut &= ~trees.above(trees.place[kept])
-        return places_to_cut(dispatch, self._unit_usd, can_cut, self._operation_usd)
+        return places_to_cut(dispatch, self._customer_usd, can_cut, self._operation_usd)
 
     def _tidied(self, state: State) -> Layout:
         """A state's layout, with each branch that has no live end left as it was."""

@@ -13,20 +13,20 @@ _PER_CUT = 0.03
 
 
 def places_to_cut(
-    dispatch: DistrictDispatch, unit_usd: Floats, can_cut: Bools, operation_usd: float
+    dispatch: DistrictDispatch, customer_usd: Floats, can_cut: Bools, operation_usd: float
 ) -> list[int]:
     """The places to cut off, with all that they feed, against a dispatch's breach.
 
-    Each cut is the one that loses the least for the relief that is still needed. `unit_usd` is
-    what each unit is worth, and `can_cut` marks the places below a switch or a forming terminal.
+    Each cut is the one that loses the least for the relief that is still needed. `customer_usd` is
+    what each customer is worth. `can_cut` marks the places below a switch or a forming terminal.
     """
     assert dispatch.breach is not None
     trees, can_cut = dispatch.feeding.trees, can_cut.copy()
 
-    def below(by_unit: Floats) -> Floats:
-        return trees.sum_below(np.bincount(dispatch.places, by_unit, trees.size).astype(float))
+    def below(by_customer: Floats) -> Floats:
+        return trees.sum_below(np.bincount(dispatch.places, by_customer, trees.size).astype(float))
 
-    usd, relief = below(unit_usd[dispatch.units] * dispatch.share), below(dispatch.relief)
+    usd, relief = below(customer_usd[dispatch.customers] * dispatch.share), below(dispatch.relief)
     cuts: list[int] = []
     needed = dispatch.breach.excess
     while needed > (1 - _AT_A_TIME) * dispatch.breach.excess:
