@@ -1,6 +1,7 @@
 """What a layout would cost, worked out district by district so that each is worked out once."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import combinations, islice
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -10,11 +11,12 @@ import numpy as np
 from controllers.greedy.demand import Demand
 from controllers.greedy.dispatch import DistrictDispatch, dispatch
 from controllers.greedy.model import OperatorModel
+from scenarios.arrays import Floats
 from scenarios.graph.feeders import BlockGraph, ConverterLink, District, Feeders
 from scenarios.graph.feeding import Feeding, StoredPower
 
 Storage = Mapping[str, StoredPower]
-"""What the docked trucks can do, by SOP."""
+"""What the stores can do, by DC link."""
 
 Feedings = WeakValueDictionary[object, Feeding]
 """Who supplies whom in each district with its storage, which is the same under every demand."""
@@ -39,22 +41,29 @@ def selections(links: tuple[ConverterLink, ...]) -> list[tuple[ConverterLink, ..
 
     Rules of thumb can do worse with an SOP than without, so leaving it off must be a choice.
     """
-    count = len(links)
+    sops = [each for each in links if not each.needs_storage]
+    count, others = len(sops), tuple(each for each in links if each.needs_storage)
     sizes = range(count, -1, -1) if count <= _FEW_SOPS else (count, 0)
-    return [each for size in sizes for each in combinations(links, size)]
+    return [(*each, *others) for size in sizes for each in combinations(sops, size)]
 
 
 def without_charging(storage: Storage) -> Storage:
     """The storage as it counts when asking what will hold. Charging only takes what is left."""
-    return {site: StoredPower(each.discharge_kw) for site, each in storage.items()}
+    return {site: replace(each, charge_kw=0.0) for site, each in storage.items()}
 
 
 class Appraisal(NamedTuple):
-    """The cost of unserved load and losses, with the dispatch of each live district."""
+    """The cost of unserved load, stored energy and losses, with each live district's dispatch."""
 
     usd_per_h: float
     unserved_usd_per_h: float
+    stored_usd_per_h: float
     dispatches: list[DistrictDispatch]
+
+    @property
+    def short_usd_per_h(self) -> float:
+        """What the substations leave to be shed, or to be given by stores."""
+        return self.unserved_usd_per_h + self.stored_usd_per_h
 
 
 class Appraiser:
@@ -97,13 +106,22 @@ class Appraiser:
         return self.total([each for x in live for each in self._best(feeders, x, storage, passes)])
 
     def short_buses(self, appraisal: Appraisal) -> list[int]:
-        """The buses at which load is dark or shed."""
+        """The buses at which load is dark or shed, or stores use up energy that counts."""
         is_short = self._at_stake.copy()
         for each in appraisal.dispatches:
             if each.breach is None:
                 is_short[each.customers[each.share >= 1]] = False
         buses: list[int] = self._model.customer_bus[is_short].tolist()
-        return buses
+        return buses + [bus for each in appraisal.dispatches for bus in each.stored_usd_per_h]
+
+    def unserved_by_bus(self, appraisal: Appraisal) -> Floats:
+        """The hourly cost of the load that is dark or shed at each bus."""
+        usd_per_h = self.customer_usd_per_h.copy()
+        for each in appraisal.dispatches:
+            if each.breach is None:
+                usd_per_h[each.customers] *= 1 - each.share
+        bus_count = self._model.network.graph.node_count
+        return np.bincount(self._model.customer_bus, usd_per_h, bus_count).astype(float)
 
     def _best(
         self, feeders: Feeders, district: District, storage: Storage, passes: int
@@ -128,7 +146,9 @@ class Appraiser:
         """The cost of a state in which these are the live districts."""
         unserved = self._all_usd_per_h - sum(map(self.served_usd_per_h, dispatches))
         losses = sum(each.loss_kw for each in dispatches) * self._model.case.costs.energy_per_kwh
-        return Appraisal(unserved + losses, unserved * (unserved > NOISE_USD_PER_H), dispatches)
+        stored = sum(usd for each in dispatches for usd in each.stored_usd_per_h.values())
+        usd_per_h = unserved + losses + stored
+        return Appraisal(usd_per_h, unserved * (unserved > NOISE_USD_PER_H), stored, dispatches)
 
     def demand_usd_per_h(self, district: District) -> float:
         return sum(self._block_usd_per_h[block] for block in district.blocks)
@@ -169,5 +189,5 @@ def live_districts(districts: list[District], storage: Storage) -> list[District
         each
         for each in districts
         if (each.has_substation and (each.branches or each.links))
-        or any(link.name in storage for link in each.links)
+        or any(link.can_form and link.name in storage for link in each.links)
     ]

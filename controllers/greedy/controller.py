@@ -8,7 +8,8 @@
 
 Rules 2 and 3 judge a choice by what rule 4 would make of it (`appraisal`).
 
-Block loads, cold load, stepwise switching and switched isolation change rules 1 and 2 (`practice`).
+The conditions and means of real grids change rules 1 and 2, and add those for engines and crews
+(`practice`). In rule 4, engines, batteries and docks count as trucks do (`stores`).
 """
 
 from controllers.greedy.knowledge import Knowledge
@@ -24,16 +25,14 @@ from scenarios.model.case import Case
 
 
 class Greedy(Controller):
-    """A competent operator's rules: ties, SOPs, trucks, then shedding. No optimiser."""
+    """A competent operator's rules: ties, SOPs, stores, then shedding. No optimiser."""
 
     def reset(self, case: Case, seed: int) -> None:
         self._model = OperatorModel(case)
         self._known: Knowledge | None = None
         self._steps: list[SwitchingStep] = []
         self._reviewed_s = -REVIEW_S
-        has_real_loads = case.has_block_loads or case.has_cold_loads
-        has_real_switching = case.switching == "stepwise" or case.isolation == "switched"
-        self._practice = Practice(self._model) if has_real_loads or has_real_switching else None
+        self._practice = Practice(self._model) if self._model.follows_practice else None
 
     def act(self, observation: Observation) -> list[Command]:
         known = self._known = Knowledge(self._model, observation, self._known)

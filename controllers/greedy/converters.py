@@ -1,4 +1,4 @@
-"""What SOPs and trucks can do about a breach, before any load has to go."""
+"""What SOPs and stores can do about a breach, before any load has to go."""
 
 import math
 from collections.abc import Iterator
@@ -15,6 +15,8 @@ Effect = list[complex]
 """What a kW and a kvar from each port add to one limit."""
 
 _LEAST_KVA = 0.5
+# A forming store keeps this share of its load, so that a fall in load drives no power into it.
+_LEFT_TO_FORMER = 0.1
 
 
 class ConverterRemedies:
@@ -29,7 +31,7 @@ class ConverterRemedies:
             for link in flow.feeding.links
             for pair in permutations([port for port in link.ports if port not in link.forming], 2)
         ]
-        self._from_trucks = [pair for pair in pairs if ports[pair[0]].bus is None]
+        self._from_stores = [pair for pair in pairs if ports[pair[0]].bus is None]
         self._from_feeders = [pair for pair in pairs if ports[pair[0]].bus is not None]
         self._limit_kva: list[float] = flow.limit_kva[flow.size :].tolist()
         self._responses = np.zeros((2 * len(ports), 2 * len(flow.limit_kva) + flow.size))
@@ -37,21 +39,35 @@ class ConverterRemedies:
         self._responded: set[int] = set()
 
     def relieve(self, now: Headroom, breach: Breach) -> Headroom:
-        """Relieve a breach by power from another feeder, then reactive power, then trucks."""
+        """Relieve a breach by power from another feeder, then reactive power, then stores."""
         if not self._flow.free_ports:
             return now
         self._breach, self._effect = breach, breach.sensitivity.ports
         self._move_to(now)
-        from_trucks = self._transfers(self._effect, self._from_trucks)
-        for adjustment in chain(self._from_grid(self._effect), from_trucks):
+        from_stores = self._transfers(self._effect, self._from_stores)
+        for adjustment in chain(self._from_grid(self._effect), from_stores):
             if obstacle := self._apply(adjustment):
                 self._apply_past(obstacle, adjustment)
             if self._excess < NEGLIGIBLE:
                 break
         return self._now
 
-    def charge_trucks(self, now: Headroom) -> Headroom:
-        """Charge the trucks that are not discharging, with whatever the grid can spare."""
+    def spare_forming_stores(self, now: Headroom) -> Headroom:
+        """Let followers take load off each store that holds an island, if they are cheaper."""
+        feeding, size = self._flow.feeding, self._flow.size
+        price = feeding.usd_per_kwh
+        for former in (link.balancing for link in feeding.links if price[link.balancing]):
+            least_kw = -_LEFT_TO_FORMER * now.state.power_kva[size + former].real
+            cheaper = {port for port, _ in self._from_stores if price[port] < price[former]}
+            for port in sorted(cheaper, key=lambda each: (price[each], each)):
+                change = self._response({port: -1})
+                wanted_kw = -now.state.power_kva[size + former].real - least_kw
+                if min(least_kw, wanted_kw, change.power_kva[size + former].real) > NEGLIGIBLE:
+                    now = now.after(change, min(wanted_kw, now.fits(change)[0]))
+        return now
+
+    def charge_batteries(self, now: Headroom) -> Headroom:
+        """Charge the batteries that are not discharging, with whatever the grid can spare."""
         for link in self._flow.feeding.links:
             port = link.ports[-1]
             can_charge = link.from_grid and self._flow.feeding.ports[port].bus is None
@@ -114,11 +130,13 @@ class ConverterRemedies:
                 yield adjustment
 
     def _best_first(self, gains: list[tuple[float, int, int]]) -> list[tuple[float, int, int]]:
-        """Keep the (gain, port, port) that help: the most effective first, then the most remote."""
+        """Keep the (gain, port, port) that help: the cheapest, most effective, most remote."""
         helpful, far = [each for each in gains if each[0] > NEGLIGIBLE], self._remoteness
         if len(helpful) > 1:
+            price = self._flow.feeding.usd_per_kwh
             helpful.sort(
-                key=lambda x: (round(math.log(x[0]), 6), far[x[1]], far[x[2]]), reverse=True
+                key=lambda x: (-price[x[1]], round(math.log(x[0]), 6), far[x[1]], far[x[2]]),
+                reverse=True,
             )
         return helpful
 

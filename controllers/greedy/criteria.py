@@ -76,7 +76,8 @@ class Criteria:
         # Early passes understate the losses, so an overload that they find will not go away.
         for passes in range(1, RANKING_PASSES + 1):
             early = appraiser.dispatch(feeders, district, self.storage, passes)
-            if early.breach and early.relief.sum() > 0:
+            seeks_voltage = passes == 1 and early.feeding.followers and not district.has_substation
+            if early.breach and early.relief.sum() > 0 and not seeks_voltage:
                 return early
         return appraiser.dispatch(feeders, district, self.storage)
 

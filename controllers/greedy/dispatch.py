@@ -1,8 +1,9 @@
 """Switch everything on, then relieve one breached limit after another, cheapest remedy first."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -14,6 +15,9 @@ from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.graph.breaches import NEGLIGIBLE, Breach, FlowLimit, Headroom
 from scenarios.graph.feeding import Feeding
 from scenarios.graph.linear_flow import LinearFlow, LinearState
+
+IDLE_KVA = 0.01
+"""A port that carries less than this is idle."""
 
 # From this pass on, the set-points of SOPs beside block loads are corrected and not found anew.
 _FIRST_CORRECTING_PASS = 4
@@ -60,9 +64,26 @@ class DistrictDispatch:
         return bool(self.feeding.trees.place[bus] < self.feeding.trees.size)
 
     def storage_kw(self) -> dict[str, float]:
-        """What the trucks at each SOP give to its DC link."""
+        """What the stores on each DC link give to it."""
         ports = zip(self.feeding.ports, self.port_kva, strict=True)
         return {port.link.name: -float(kva.real) for port, kva in ports if port.bus is None}
+
+    @cached_property
+    def stored_usd_per_h(self) -> dict[int, float]:
+        """What the energy from the stores counts for, by a bus of their DC links."""
+        feeding, found = self.feeding, defaultdict[int, float](float)
+        for port, price, kva in zip(feeding.ports, feeding.usd_per_kwh, self.port_kva, strict=True):
+            if price and -kva.real > IDLE_KVA and self.breach is None:
+                found[port.link.buses[0]] -= price * float(kva.real)
+        return found
+
+    def follower_relief(self) -> Floats:
+        """By place, how much the breach would grow without the stores that follow there."""
+        assert self.breach is not None
+        relief, sensitivity = np.zeros(self.feeding.trees.size), self.breach.sensitivity.places
+        for port, place in self.feeding.followers.items():
+            relief[place] += (sensitivity[place].conjugate() * self.port_kva[port]).real
+        return relief
 
 
 def dispatch(model: OperatorModel, feeding: Feeding, demand: Demand) -> Iterator[DistrictDispatch]:
@@ -84,9 +105,11 @@ def dispatch(model: OperatorModel, feeding: Feeding, demand: Demand) -> Iterator
         if is_choosing and breach is None:
             now = customers.switch_back_on(now)
         before_charging = now.state
-        state = converters.charge_trucks(now).state
+        if breach is None:
+            now = converters.spare_forming_stores(now)
+        state = converters.charge_batteries(now).state
         flow.hold_losses(state)
-        flow.raise_forming_voltages(state)
+        flow.choose_forming_voltages(state)
         yield DistrictDispatch(
             feeding=feeding,
             customers=customers.live,

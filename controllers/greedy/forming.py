@@ -1,4 +1,4 @@
-"""Which dark islands the SOPs energise."""
+"""Which dark islands the SOPs and stores energise."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection

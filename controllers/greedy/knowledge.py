@@ -1,6 +1,7 @@
 """What the operator knows at one moment."""
 
 from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +9,13 @@ import numpy as np
 from controllers.greedy.appraisal import Appraiser, Feedings, Storage
 from controllers.greedy.demand import Demand, Interruptions
 from controllers.greedy.model import POWER_MARGIN, OperatorModel
+from controllers.greedy.stores import Stores
 from controllers.interface.observation import Observation
 from scenarios.arrays import Floats
 from scenarios.graph.feeders import BlockGraph, ConverterLink, Feeders, Layout
-from scenarios.graph.feeding import StoredPower
+from scenarios.model.crews import JobKey
 from scenarios.model.damage import Damage, conducting, substation_buses
-from scenarios.model.devices import Truck
-
-Sites = Mapping[str, str | None]
-"""The SOP of each truck."""
-
-# A truck keeps enough to drive for this long, which also keeps the island that it forms alive.
-_RESERVE_DRIVING_H = 0.5
-_RESERVE_SHARE = 0.002
+from scenarios.model.devices import DcLink, Sop
 
 
 class Period(NamedTuple):
@@ -72,20 +67,15 @@ class Knowledge:
             earlier = None
         self.blocks: BlockGraph = earlier.blocks if earlier else _block_graph(model, damage)
         self._feedings: Feedings = earlier._feedings if earlier else Feedings()
-        self.links = tuple(
-            ConverterLink(sop.name, buses, sop.rating_kva * (1 - POWER_MARGIN), sop.loss)
-            for sop in self.case.sops
-            if sop.name not in observation.broken_sops
-            and (
-                buses := tuple(network.bus_index[x] for x in sop.terminals if x not in damage.buses)
-            )
-        )
-        """The SOPs that work, with their terminals at sound buses."""
+        working = (x for x in self.case.dc_links if x.name not in observation.broken_sops)
+        self.links = tuple(link for link in map(self._converter_link, working) if link.buses)
+        """The DC links that work, with their terminals at sound buses."""
         self.terminal_buses = sorted({bus for link in self.links for bus in link.buses})
-        self.trucks = [
-            each for each in self.case.trucks if not observation.trucks[each.name].broken
-        ]
-        """Those that work."""
+        self.stores = Stores(model, observation)
+        self.jobs: Mapping[str, JobKey] = {
+            name: crew.job for name, crew in observation.crews.items() if crew.job
+        }
+        """The job of each crew that has one."""
         self.truck_sites = {
             name: each.destination or each.docked_at for name, each in observation.trucks.items()
         }
@@ -106,8 +96,24 @@ class Knowledge:
             appraiser.age()
         self.at_present = self.appraiser(self.present)
 
+    def with_jobs(self, jobs: Mapping[str, JobKey]) -> "Knowledge":
+        """The same knowledge, once the crews have been sent to these jobs."""
+        other = copy(self)
+        other.jobs = jobs
+        return other
+
+    @property
+    def switch_crews(self) -> dict[str, str]:
+        """The crew of each manual switch that has one."""
+        return {name: crew for crew, (kind, name) in self.jobs.items() if kind == "switch"}
+
+    def drive_s(self, crew: str, job: JobKey) -> float:
+        """The time that a crew needs to get to a job."""
+        site = self.case.site_of(job)
+        return 0.0 if site is None else self.observation.crews[crew].travel_s[site]
+
     def feeders(self, layout: Layout, links: tuple[ConverterLink, ...] | None = None) -> Feeders:
-        """The feeders of a layout, with these SOPs or else with all that work."""
+        """The feeders of a layout, with these DC links or else with all that work."""
         return Feeders(self.blocks, layout, self.links if links is None else links)
 
     def feeders_with(self, layout: Layout, terminals: Collection[int]) -> Feeders:
@@ -128,28 +134,6 @@ class Knowledge:
             moments.append(model.customer_kw(max(map(curves.at, rows_s), key=model.net_kw)))
         return max(moments, key=lambda kw: kw[model.is_load].sum() - kw[~model.is_load].sum())
 
-    def usable_kwh(self, truck: Truck) -> float:
-        return max(self.observation.trucks[truck.name].energy_kwh - _floor_kwh(truck), 0.0)
-
-    def stored_power(
-        self, truck: Truck, span_s: float, usable_kwh: float | None = None
-    ) -> StoredPower:
-        """What the truck can keep up for a span, with its present energy unless told another."""
-        usable_kwh = self.usable_kwh(truck) if usable_kwh is None else usable_kwh
-        hours = max(span_s, 1.0) / 3600
-        return StoredPower(
-            min(truck.power_kw, usable_kwh / hours) * (1 - truck.loss),
-            min(truck.power_kw, max(full_kwh(truck) - usable_kwh, 0) / hours) * (1 + truck.loss),
-        )
-
-    def storage(self, sites: Sites, span_s: float) -> dict[str, StoredPower]:
-        """What trucks at the given sites can keep up for a span, by SOP."""
-        found: dict[str, StoredPower] = {}
-        for truck in self.trucks:
-            if (site := sites.get(truck.name)) is not None:
-                found[site] = found.get(site, StoredPower()) + self.stored_power(truck, span_s)
-        return found
-
     def appraiser(self, demand: Demand) -> Appraiser:
         """One for each demand, so that periods with the same peak share their work."""
         if (key := demand.key) not in self._appraisers:
@@ -158,6 +142,17 @@ class Knowledge:
                 self.model, self.blocks, demand, self._feedings
             )
         return self._appraisers[key]
+
+    def _converter_link(self, link: DcLink) -> ConverterLink:
+        number, lost = self.case.network.bus_index, self.observation.damage.buses
+        return ConverterLink(
+            link.name,
+            tuple(number[bus] for bus in link.terminals if bus not in lost),
+            link.rating_kva * (1 - POWER_MARGIN),
+            link.loss,
+            link.can_form,
+            needs_storage=not isinstance(link, Sop),
+        )
 
     def _surge(self) -> Floats:
         """Each customer's surge: as it is measured or, where it is dark, as it would be."""
@@ -172,13 +167,3 @@ def _block_graph(model: OperatorModel, damage: Damage) -> BlockGraph:
     network = model.case.network
     unswitched = conducting(network, network.switch_by_name, damage)
     return BlockGraph(model.network.graph, unswitched, substation_buses(network, damage))
-
-
-def full_kwh(truck: Truck) -> float:
-    """The usable energy of a full battery, which stops just short of its limit too."""
-    return max(truck.max_kwh - _RESERVE_SHARE * truck.capacity_kwh - _floor_kwh(truck), 0.0)
-
-
-def _floor_kwh(truck: Truck) -> float:
-    reserve_kwh = _RESERVE_DRIVING_H * truck.driving_kw + _RESERVE_SHARE * truck.capacity_kwh
-    return truck.min_kwh + reserve_kwh

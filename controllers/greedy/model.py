@@ -9,8 +9,9 @@ from scenarios.arrays import Floats
 from scenarios.graph.linear_network import LinearNetwork
 from scenarios.model.case import Case, level_of
 from scenarios.model.cold_load import ColdLoad
-from scenarios.model.damage import normal_trees
-from scenarios.model.network import Network
+from scenarios.model.damage import Damage, isolate, normal_trees
+from scenarios.model.events import Fault
+from scenarios.model.network import Load, Network, Switch
 
 # The operator keeps this far from every limit, so that protection has nothing to do.
 POWER_MARGIN = 0.001
@@ -25,6 +26,15 @@ class OperatorModel:
 
     def __init__(self, case: Case) -> None:
         self.case, self.network = case, _linear_network(case.network)
+        has_fuel = any(not truck.can_charge for truck in case.trucks)
+        self.has_local_sources = bool(case.units or case.docks or has_fuel)
+        has_real_loads = case.has_block_loads or case.has_cold_loads
+        has_real_switching = case.switching == "stepwise" or case.isolation == "switched"
+        self.follows_practice = (
+            has_real_loads or has_real_switching or self.has_local_sources or bool(case.crews)
+        )
+        """Whether the case has any of the conditions or the means of real grids."""
+        self._damage: dict[Fault, Damage] = {}
         loads, generators, number = (
             case.network.loads,
             case.network.generators,
@@ -58,6 +68,18 @@ class OperatorModel:
             self._net_kw[load.profile] += load.p_kw
         for generator in generators:
             self._net_kw[generator.profile] -= generator.rating_kw
+
+    def damage_of(self, fault: Fault) -> Damage:
+        """What one fault takes out."""
+        if fault not in self._damage:
+            self._damage[fault] = isolate(self.case.network, [fault], self.case.isolation)
+        return self._damage[fault]
+
+    def buses_of(self, device: Switch | Load) -> list[int]:
+        """The ends of a switch's branch, or the bus of a load."""
+        if isinstance(device, Switch):
+            return list(self.network.graph.ends[self.case.network.branch_index[device.branch]])
+        return [self.case.network.bus_index[device.bus]]
 
     def surge(self, dark_s: Floats, since_s: Floats) -> Floats:
         """Each customer's cold-load surge, so long after an interruption of such a length."""

@@ -100,12 +100,13 @@ class Moves:
         feeders, sides = self._feeders, defaultdict(list)
         for near in sorted(self._live):
             for tie, far in self._dark_ties[near]:
-                if (dark := feeders.feeder_at(far)) in self._short:
-                    island = feeders.island_at(sum(self._ends[tie]) - far)
-                    sides[dark].append((tie, far, island))
+                island = feeders.island_at(sum(self._ends[tie]) - far)
+                dark = feeders.feeder_at(far)
+                is_wanted = dark in self._short or (island != FED and near in self._short)
+                sides[dark].append((tie, far, island, is_wanted))
         for ties in sides.values():
-            for (one, bus, island), (other, _, other_island) in combinations(ties, 2):
-                if island != other_island:
+            for (one, bus, island, wanted), (other, _, beyond, too) in combinations(ties, 2):
+                if island != beyond and (wanted or too):
                     yield Move(frozenset({one, other}), bus)
 
     def _are_live(self, branch: int) -> bool:

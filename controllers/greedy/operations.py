@@ -7,12 +7,15 @@ from typing import NamedTuple
 from controllers.greedy.knowledge import Knowledge
 from controllers.interface.observation import Observation, SwitchReading
 from scenarios.graph.feeders import Layout
+from scenarios.model.crews import JobKey
 from scenarios.model.network import Load, Switch
 
 Device = Switch | Load
 
 # Switches whose operating times are within this factor act together.
 _SIMILAR_SPEED = 3.0
+# A drive that is under way can be timed this much apart from the same drive worked out afresh.
+_ROUNDING_S = 0.01
 
 
 class Operation(NamedTuple):
@@ -32,6 +35,8 @@ class Batch(NamedTuple):
     operations: list[Operation]
     not_before_s: float
     """The last one must not end earlier, since the state was not checked for an earlier time."""
+    saves_usd_per_h: float = 0.0
+    """In unserved load and stored energy, where that has been worked out."""
 
 
 def reading_of(observation: Observation, device: Device) -> SwitchReading:
@@ -44,9 +49,27 @@ def done_s(known: Knowledge, device: Device, free_from_s: float) -> float:
     reading = reading_of(known.observation, device)
     if reading.stuck:
         return math.inf
+    if needs_crew(known, device):
+        crew = known.switch_crews.get(device.name) if free_from_s == known.time_s else None
+        return math.inf if crew is None else done_by_s(known, device, crew)
     if reading.due_s is not None and free_from_s == known.time_s:
         return min(reading.due_s, free_from_s + device.operating_s)
     return free_from_s + device.operating_s
+
+
+def needs_crew(known: Knowledge, device: Device) -> bool:
+    """Whether a device moves only once one of the case's crews has come to it."""
+    return bool(known.case.crews) and isinstance(device, Switch) and device.is_manual
+
+
+def done_by_s(known: Knowledge, switch: Device, crew: str) -> float:
+    """The earliest time at which a crew can have worked a switch."""
+    job: JobKey = "switch", switch.name
+    afresh_s = known.time_s + known.drive_s(crew, job) + switch.operating_s
+    due_s = reading_of(known.observation, switch).due_s
+    if due_s is None or known.observation.crews[crew].job != job:
+        return afresh_s
+    return due_s if due_s <= afresh_s + _ROUNDING_S else afresh_s
 
 
 def speed_groups(known: Knowledge, times_s: Iterable[float]) -> list[list[float]]:
@@ -97,7 +120,7 @@ def timetable(known: Knowledge, batches: Iterable[Batch]) -> list[tuple[float, O
     table: list[tuple[float, Operation]] = []
     free_from_s: dict[Device, float] = {}
     end_s, room_free_s = known.time_s, -math.inf
-    for operations, not_before_s in batches:
+    for operations, not_before_s, _ in batches:
         for each in operations:
             end_s = max(
                 end_s, done_s(known, each.device, free_from_s.get(each.device, known.time_s))
@@ -128,5 +151,5 @@ def still_to_do(observation: Observation, batches: Iterable[Batch]) -> list[Batc
                 busy.add(each.device)
                 operations.append(each)
         if operations:
-            rest.append(Batch(operations, batch.not_before_s))
+            rest.append(batch._replace(operations=operations))
     return rest

@@ -1,22 +1,27 @@
 """The operator's decisions as commands."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from controllers.greedy.appraisal import Storage
 from controllers.greedy.criteria import WATCH_S
-from controllers.greedy.dispatch import DistrictDispatch
-from controllers.greedy.knowledge import Knowledge, Sites
+from controllers.greedy.dispatch import IDLE_KVA, DistrictDispatch
+from controllers.greedy.knowledge import Knowledge
 from controllers.greedy.operations import Device, Operation, reading_of
+from controllers.greedy.stores import Sites
 from controllers.greedy.switching import SwitchingStep
 from controllers.interface.commands import (
     CloseSwitch,
     Command,
     OpenSwitch,
+    SendCrew,
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
     SwitchLoad,
 )
 from controllers.interface.orders import cap_orders
+from scenarios.arrays import Bools
 from scenarios.graph.feeders import Feeders
 from scenarios.model.network import Switch
 
@@ -67,6 +72,13 @@ def driving_orders(known: Knowledge, sites: Sites) -> Iterator[Command]:
             yield SendTruck(name, site)
 
 
+def crew_orders(known: Knowledge) -> Iterator[Command]:
+    """Send off each crew whose job has changed, or stop it."""
+    for name, reading in known.observation.crews.items():
+        if (job := known.jobs.get(name)) != reading.job:
+            yield SendCrew(name, **dict([job] if job else []))
+
+
 def staying(known: Knowledge, sites: Sites) -> Sites:
     """The trucks that are docked where they are to be."""
     readings = known.observation.trucks
@@ -80,10 +92,17 @@ def present_span_s(known: Knowledge) -> float:
     return min(span_s, WATCH_S) if case.has_block_loads else span_s
 
 
-def setpoint_orders(known: Knowledge, sites: Sites, feeders: Feeders) -> Iterator[Command]:
-    """Order the dispatch of the present feeders until the next call, with the trucks that stay."""
+def present_storage(known: Knowledge, sites: Sites) -> Storage:
+    """What the trucks that stay and the units that are ready can keep up until the next call."""
+    return known.stores.storage(staying(known, sites), present_span_s(known), known.time_s)
+
+
+def setpoint_orders(
+    known: Knowledge, sites: Sites, feeders: Feeders, planned: Collection[str] = ()
+) -> Iterator[Command]:
+    """Order the dispatch of the present feeders. The engines that are `planned` on keep running."""
     docked, span_s = staying(known, sites), present_span_s(known)
-    storage = known.storage(docked, span_s)
+    storage = present_storage(known, sites)
     dispatches = known.at_present.appraise(feeders, storage).dispatches
     caps_kw: list[float | None] = [None] * len(known.model.customer_bus)
     for dispatch in dispatches:
@@ -93,6 +112,7 @@ def setpoint_orders(known: Knowledge, sites: Sites, feeders: Feeders) -> Iterato
             customer = dispatch.customers[at]
             caps_kw[customer] = round(float(known.customer_kw[customer] * dispatch.share[at]), 3)
     yield from _off_orders(known, dispatches)
+    yield from _unit_orders(known, dispatches, planned)
     yield from cap_orders(known.case.network, known.observation, caps_kw)
 
 
@@ -101,7 +121,7 @@ def _terminal_orders(known: Knowledge, dispatch: DistrictDispatch) -> Iterator[C
     for link in feeding.links:
         for port in link.ports:
             sop, bus = feeding.ports[port].link.name, feeding.ports[port].bus
-            if bus is None:
+            if bus is None or sop in known.case.unit_by_name:
                 continue
             name, kva = buses[bus].name, dispatch.port_kva[port]
             kw, kvar = round(float(kva.real), 3), round(float(kva.imag), 3)
@@ -119,20 +139,53 @@ def _off_orders(known: Knowledge, dispatches: list[DistrictDispatch]) -> Iterato
     in_use = {(link.name, bus) for each in dispatches for link, bus in each.feeding.ports}
     for link in known.links:
         for bus in link.buses:
-            if (link.name, bus) not in in_use:
+            if (link.name, bus) not in in_use and link.name not in known.case.unit_by_name:
                 yield SetTerminal(link.name, known.case.network.buses[bus].name, "off")
+
+
+def _unit_orders(
+    known: Knowledge, dispatches: list[DistrictDispatch], planned: Collection[str]
+) -> Iterator[Command]:
+    """Set each engine and battery. An engine without a task idles if it can help, or else stops."""
+    orders: dict[str, SetUnit] = {}
+    can_help = set(planned)
+    for dispatch in dispatches:
+        feeding = dispatch.feeding
+        if dispatch.breach or (dispatch.share < 1)[_is_partial_load(known, dispatch)].any():
+            can_help.update(link.name for link in feeding.district.links)
+        forming = {port for link in feeding.links for port in link.forming}
+        for port, ((link, bus), kva) in enumerate(
+            zip(feeding.ports, dispatch.port_kva, strict=True)
+        ):
+            if bus is None or (unit := known.case.unit_by_name.get(link.name)) is None:
+                continue
+            if port in forming:
+                voltage_pu = round(dispatch.voltage_pu(bus), 6)
+                orders[unit.name] = SetUnit(unit.name, "forming", voltage_pu=voltage_pu)
+            elif abs(kva) > IDLE_KVA:
+                kw = min(max(float(kva.real), -unit.power_kw * unit.can_charge), unit.power_kw)
+                orders[unit.name] = SetUnit(
+                    unit.name, "pq", round(kw, 3), round(float(kva.imag), 3)
+                )
+    for unit in known.case.units:
+        idles = not unit.can_charge and unit.name in can_help and unit.name in known.stores.ready_s
+        yield orders.get(unit.name, SetUnit(unit.name, "pq" if idles else "off"))
+
+
+def _is_partial_load(known: Knowledge, dispatch: DistrictDispatch) -> Bools:
+    return known.model.is_load[dispatch.customers] & ~known.model.is_block[dispatch.customers]
 
 
 def _truck_orders(
     known: Knowledge, dispatch: DistrictDispatch, docked: Sites, span_s: float
 ) -> Iterator[Command]:
-    """Share each SOP's task among its trucks, in proportion to what each can do."""
+    """Share each site's task among its trucks, in proportion to what each can do."""
     for site, link_kw in dispatch.storage_kw().items():
         together = dispatch.feeding.storage[site]
-        for truck in known.trucks:
+        for truck in known.stores.trucks:
             if docked.get(truck.name) != site:
                 continue
-            own = known.stored_power(truck, span_s)
+            own = known.stores.power(truck, span_s)
             if link_kw > 0 and together.discharge_kw:
                 p_kw = link_kw * own.discharge_kw / together.discharge_kw / (1 - truck.loss)
             elif link_kw < 0 and together.charge_kw:

@@ -74,6 +74,11 @@ class Sequencer:
         self._section = self._known.feeders(start | layout, ()).island_at
         self._supplied = {FED}
 
+    @property
+    def short_usd_per_h(self) -> float:
+        """What is short before the operations that have not yet been put in order."""
+        return self._state_after([]).cost.short_usd_per_h
+
     def at_once(self, not_before_s: float) -> list[Batch]:
         """One batch for all, where operations can end together."""
         tasks = [*self._openings, *self._closings, *self._connections]
@@ -92,7 +97,9 @@ class Sequencer:
                 sections, closings = self._onward(self._supplied)
                 self._supplied |= sections
                 best = _Choice([*self._openings, *reversed(closings)])
-            batches.append(_batch(self._carry_out(best, now), not_before_s))
+            saved = now.cost.short_usd_per_h - self._state_after(best.tasks).cost.short_usd_per_h
+            batch = _batch(self._carry_out(best, now), not_before_s)
+            batches.append(batch._replace(saves_usd_per_h=saved))
         usd_per_h = self._known.appraiser(self._criteria.to_change).customer_usd_per_h
         self._connections.sort(key=lambda each: -usd_per_h[each.customer or 0])
         batches += [_batch([each], not_before_s) for each in (*self._openings, *self._connections)]
@@ -103,8 +110,9 @@ class Sequencer:
         for section, closing in self._next_sections():
             own = [x for x in self._openings if section in map(self._section, x.buses)]
             yield _Choice([*own, *closing], section)
-            trial = self._state_after([*own, *closing])
-            if trial.failing:
+            for trial in map(
+                self._state_after, [own + closing, own] if own and closing else [own + closing]
+            ):
                 for more in self._unloadings(trial, own):
                     yield _Choice([*more, *own, *closing], section)
         if now.failing:
@@ -135,8 +143,12 @@ class Sequencer:
     def _moves_load(self, opening: _Task) -> bool:
         return opening.branch is not None and bool(self._target.is_live[list(opening.buses)].all())
 
-    def _rank(self, choice: _Choice, now: State) -> tuple[bool, bool, float]:
-        """Best is a batch that holds, leaves no other load waiting, and saves the most a second."""
+    def _rank(self, choice: _Choice, now: State) -> tuple[bool, bool, bool, float]:
+        """Best is a batch that holds, leaves no other load waiting, and saves the most a second.
+
+        It should hold before its closing too, when the openings may have cut off an SOP's source.
+        """
+        midway = self._state_after([each for each in choice.tasks if each in self._openings])
         then = self._state_after(choice.tasks)
         interrupts = any(
             self._moves_load(each) and choice.section not in map(self._section, each.buses)
@@ -146,7 +158,7 @@ class Sequencer:
         time_s = max(_room_s(choice.tasks), _LEAST_S)
         onward_gain, onward_s = self._beyond(choice.section, now)
         rate = max(gain / time_s, (gain + onward_gain) / (time_s + onward_s))
-        return then.failing <= now.failing, not interrupts, rate
+        return then.failing <= now.failing, midway.failing <= now.failing, not interrupts, rate
 
     def _onward(self, sections: set[int]) -> tuple[set[int], list[_Task]]:
         """The waiting sections that these lead to, and the closings on the way, nearest first."""

@@ -99,11 +99,13 @@ def _plan(
 
 
 def _estimate(known: Knowledge, period: Period, feeders: Feeders) -> Appraisal:
-    return period.at_peak.estimate(feeders, known.storage(known.truck_sites, period.duration_s))
+    return period.at_peak.estimate(
+        feeders, known.stores.storage(known.truck_sites, period.duration_s)
+    )
 
 
 def _appraise(known: Knowledge, period: Period, layout: Layout) -> Appraisal:
-    storage = known.storage(known.truck_sites, period.duration_s)
+    storage = known.stores.storage(known.truck_sites, period.duration_s)
     return period.at_peak.appraise(known.feeders(layout), storage)
 
 

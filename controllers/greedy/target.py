@@ -28,6 +28,8 @@ _INCUMBENT = 1.1
 _DEAREST_MARGIN = 0.25
 # An open point is moved along its loop until this many places in a row have lost load.
 _PATIENCE = 3
+# A move that restores no load must spare this share of what is drawn from the stores.
+_LEAST_SPARING = 0.02
 
 
 class Means(NamedTuple):
@@ -56,6 +58,14 @@ class State(NamedTuple):
     @property
     def failing(self) -> set[District]:
         return {each.feeding.district for each in self.cost.dispatches if each.breach}
+
+
+class _Gain(NamedTuple):
+    saved_usd: float
+    """Until the end, and less what the move costs."""
+    restored_usd_per_h: float
+    spared_usd_per_h: float
+    """Of the energy from stores."""
 
 
 def judged(appraise: Callable[[Feeders], Appraisal], feeders: Feeders) -> State:
@@ -91,7 +101,7 @@ class TargetSearch:
         is_supplied = self._state.is_live[model.customer_bus]
         weight = criteria.hours * np.where(is_supplied, _INCUMBENT, 1.0)
         self._customer_usd = self._appraiser.customer_usd_per_h * weight
-        self._gains: dict[object, tuple[float, float]] = {}
+        self._gains: dict[object, _Gain] = {}
 
     @property
     def must_drop(self) -> bool:
@@ -101,7 +111,7 @@ class TargetSearch:
     def run(self, *, only_picks_up: bool = False) -> State:
         """Find the target. Dark areas stay as they are, but for what parts them from the rest."""
         self._drop_what_fails()
-        while self._state.cost.unserved_usd_per_h:
+        while self._state.cost.short_usd_per_h:
             savings = {move: self._saving_usd(move) for move in self._moves(only_picks_up)}
             best = max(savings, key=savings.__getitem__, default=None)
             if best is None or savings[best] <= 0:
@@ -134,7 +144,8 @@ class TargetSearch:
         idle = {
             bus
             for link in self._known.links
-            if link.name in self.criteria.storage or state.is_live[list(link.buses)].any()
+            if (link.can_form and link.name in self.criteria.storage)
+            or state.is_live[list(link.buses)].any()
             for bus in link.buses
             if bus in self._terminals and not state.is_live[bus]
         }
@@ -146,7 +157,7 @@ class TargetSearch:
             best_usd_per_h, setbacks = 0.0, 0
             for shift, *follow_ups in row:
                 yield shift
-                _, restored_usd_per_h = self._gain(shift)
+                restored_usd_per_h = self._gain(shift).restored_usd_per_h
                 best_usd_per_h = max(best_usd_per_h, restored_usd_per_h)
                 if best_usd_per_h - restored_usd_per_h <= LEAST_SAVING * state.cost.usd_per_h:
                     setbacks = 0
@@ -155,19 +166,24 @@ class TargetSearch:
                     break
 
     def _saving_usd(self, move: Move) -> float:
-        """What a move saves until the end, less what it costs. It must restore some load."""
-        saved_usd, restored_usd_per_h = self._gain(move)
-        if restored_usd_per_h < NOISE_USD_PER_H:
-            return 0.0
-        return saved_usd - LEAST_SAVING * self._state.cost.usd_per_h * self.criteria.hours
+        """What a move saves until the end, less what it costs. It must help load or stores."""
+        gain, cost = self._gain(move), self._state.cost
+        if gain.restored_usd_per_h >= NOISE_USD_PER_H:
+            return gain.saved_usd - LEAST_SAVING * cost.usd_per_h * self.criteria.hours
+        if gain.spared_usd_per_h > _LEAST_SPARING * cost.stored_usd_per_h:
+            return gain.saved_usd
+        return 0.0
 
-    def _gain(self, move: Move) -> tuple[float, float]:
-        """The dollars that a move saves in all, and those that it restores each hour."""
+    def _gain(self, move: Move) -> _Gain:
         if (key := self._key(move)) not in self._gains:
             now, after = self._state, self._after(move) or self._state
             saved_usd = (now.cost.usd_per_h - after.cost.usd_per_h) * self.criteria.hours
             effort_usd = self._effort_usd(after) - self._effort_usd(now)
-            self._gains[key] = saved_usd - effort_usd, _restored_usd_per_h(now, after)
+            self._gains[key] = _Gain(
+                saved_usd - effort_usd,
+                _restored_usd_per_h(now, after),
+                now.cost.stored_usd_per_h - after.cost.stored_usd_per_h,
+            )
         return self._gains[key]
 
     def _key(self, move: Move) -> object:

@@ -27,6 +27,7 @@ def places_to_cut(
         return trees.sum_below(np.bincount(dispatch.places, by_customer, trees.size).astype(float))
 
     usd, relief = below(customer_usd[dispatch.customers] * dispatch.share), below(dispatch.relief)
+    relief -= trees.sum_below(dispatch.follower_relief())
     cuts: list[int] = []
     needed = dispatch.breach.excess
     while needed > (1 - _AT_A_TIME) * dispatch.breach.excess:

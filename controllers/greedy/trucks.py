@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from controllers.greedy.appraisal import Storage
-from controllers.greedy.knowledge import Knowledge, Phase, Sites, full_kwh
+from controllers.greedy.knowledge import Knowledge, Phase
+from controllers.greedy.stores import Sites, full_kwh
 from scenarios.graph.feeding import StoredPower
 from scenarios.model.devices import Truck
 
@@ -18,16 +19,16 @@ _LEAST_CHARGING_S = 180.0
 
 
 def choose_sites(known: Knowledge, phases: Callable[[], list[Phase]], *, afresh: bool) -> Sites:
-    """The SOP that each truck should be at or head for. The fullest truck chooses first.
+    """The SOP or dock that each truck should be at or head for. The fullest truck chooses first.
 
     A truck that has a task keeps it, unless everything is to be looked at `afresh`.
     """
     sites = dict(known.truck_sites)
-    free = [truck for truck in known.trucks if afresh or not _has_task(known, truck)]
+    free = [truck for truck in known.stores.trucks if afresh or not _has_task(known, truck)]
     if not free:
         return sites
     course = phases()
-    for truck in sorted(free, key=lambda each: (-known.usable_kwh(each), -each.power_kw)):
+    for truck in sorted(free, key=lambda each: (-known.stores.usable_kwh(each), -each.power_kw)):
         prospects = _Prospects(known, course, truck, sites)
         site = sites[truck.name] = prospects.best_site()
         if site is not None and (other := prospects.in_the_way.get(site)):
@@ -36,16 +37,16 @@ def choose_sites(known: Knowledge, phases: Callable[[], list[Phase]], *, afresh:
 
 
 def _open_sites(known: Knowledge, truck: Truck, sites: Sites) -> list[str]:
-    """The SOPs that the truck can reach and that have a dock for it, with the trucks at `sites`."""
+    """The sites that the truck can reach and that have room for it, with the trucks at `sites`."""
     reading = known.observation.trucks[truck.name]
     taken = Counter(site for name, site in sites.items() if name != truck.name)
     working = {link.name for link in known.links}
     return [
-        sop.name
-        for sop in known.case.sops
-        if sop.name in working
-        and math.isfinite(reading.travel_s.get(sop.name, math.inf))
-        and (taken[sop.name] < sop.docks or sop.name == reading.docked_at == sites[truck.name])
+        site.name
+        for site in (*known.case.sops, *known.case.docks)
+        if site.name in working
+        and math.isfinite(reading.travel_s.get(site.name, math.inf))
+        and (taken[site.name] < site.docks or site.name == reading.docked_at == sites[truck.name])
     ]
 
 
@@ -57,7 +58,7 @@ def _has_task(known: Knowledge, truck: Truck) -> bool:
 
 
 def _is_empty(known: Knowledge, truck: Truck) -> bool:
-    return known.usable_kwh(truck) < _EMPTY * full_kwh(truck)
+    return known.stores.usable_kwh(truck) < _EMPTY * full_kwh(truck)
 
 
 class _Recharge(NamedTuple):
@@ -84,7 +85,7 @@ class _Prospects:
         """Where the truck is worth the most. It stays unless another site is clearly better."""
         if not any(self._lost_usd_per_h(each, {}) for each in self._course):
             return self._site
-        usable_kwh = self._known.usable_kwh(self._truck)
+        usable_kwh = self._known.stores.usable_kwh(self._truck)
         is_empty = _is_empty(self._known, self._truck)
         worth_usd = {
             site: self._worth_usd(site, self._travel_s[site], usable_kwh)
@@ -92,7 +93,7 @@ class _Prospects:
             else 0.0
             for site in (*self._open_sites, *self.in_the_way)
         }
-        if is_empty or not worth_usd.get(self._site or ""):
+        if self._truck.can_charge and (is_empty or not worth_usd.get(self._site or "")):
             for charger, usd in self._errands():
                 worth_usd[charger] = max(worth_usd[charger], usd)
         if self._site in worth_usd:
@@ -109,7 +110,7 @@ class _Prospects:
         known = self._known
         if _is_empty(known, self._truck):
             return
-        for other in known.trucks:
+        for other in known.stores.trucks:
             site = known.observation.trucks[other.name].docked_at
             if site is None or site in self._open_sites or site != self._others.get(other.name):
                 continue
@@ -132,7 +133,7 @@ class _Prospects:
                 at_full_power_s = usable_kwh / self._truck.power_kw * 3600
                 spans_s.add(min(max(at_full_power_s, self._known.case.interval_s), left_s))
             for span_s in spans_s:
-                added = {site: self._known.stored_power(self._truck, span_s, usable_kwh)}
+                added = {site: self._known.stores.power(self._truck, span_s, usable_kwh)}
                 saved_usd_per_h = lost_usd_per_h - self._lost_usd_per_h(phase, added)
                 best_usd = max(best_usd, saved_usd_per_h * span_s / 3600)
         # Less than a kWh's worth is the estimate's noise.
@@ -154,7 +155,7 @@ class _Prospects:
         # Only times from here are known, so take the way on to lead back past here.
         onward_s = 0 if site == charger else self._travel_s[charger] + self._travel_s[site]
         driving_s = self._travel_s[charger] + onward_s
-        usable_kwh = known.usable_kwh(truck)
+        usable_kwh = known.stores.usable_kwh(truck)
         deliverable_kwh = (known.case.duration_s - known.time_s - driving_s) / 3600 * truck.power_kw
         hours = min(
             (full_kwh(truck) - usable_kwh) / charge_kw,
@@ -167,6 +168,8 @@ class _Prospects:
 
     def _spare_kw(self, site: str) -> float:
         """What the truck could charge at there, once all the planned switching is done."""
+        if not self._truck.can_charge:
+            return 0.0
         feeders = self._course[-1].feeders
         storage = {site: StoredPower(0.0, self._truck.power_kw)}
         dispatches = self._known.at_present.estimate(feeders, storage).dispatches
@@ -174,7 +177,7 @@ class _Prospects:
 
     def _lost_usd_per_h(self, phase: Phase, added: Storage) -> float:
         """The unserved load's cost with the other trucks at their sites, and this power added."""
-        storage = self._known.storage(self._others, phase.duration_s)
+        storage = self._known.stores.storage(self._others, phase.duration_s, phase.start_s)
         for site, power in added.items():
             storage[site] = storage.get(site, StoredPower()) + power
         return phase.lost_usd_per_h(storage)

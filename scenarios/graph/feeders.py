@@ -25,6 +25,10 @@ class ConverterLink(NamedTuple):
     """Of each terminal."""
     loss: float
     """The share of its apparent power that a terminal loses."""
+    can_form: bool = True
+    """Whether a terminal can hold the voltage of an island."""
+    needs_storage: bool = False
+    """Whether it only connects storage, and so cannot even give reactive power without any."""
 
 
 class District(NamedTuple):

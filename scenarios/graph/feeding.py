@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,15 @@ class StoredPower:
 
     discharge_kw: float = 0.0
     charge_kw: float = 0.0
+    usd_per_kwh: float = 0.0
+    """What the energy that it gives counts for."""
 
     def __add__(self, other: "StoredPower") -> "StoredPower":
-        return StoredPower(self.discharge_kw + other.discharge_kw, self.charge_kw + other.charge_kw)
+        return StoredPower(
+            self.discharge_kw + other.discharge_kw,
+            self.charge_kw + other.charge_kw,
+            max(self.usd_per_kwh, other.usd_per_kwh),
+        )
 
 
 class Port(NamedTuple):
@@ -88,9 +95,26 @@ class Feeding:
             island = self.trees.below(int(self.trees.place[port.bus]))
             link.forming[self.ports.index(port)], self.hops[island] = island, link.hops
 
+    @cached_property
+    def usd_per_kwh(self) -> list[float]:
+        """The price of each port's energy. Only storage has one."""
+        return [self.storage[x.name].usd_per_kwh if bus is None else 0.0 for x, bus in self.ports]
+
+    @cached_property
+    def followers(self) -> dict[int, int]:
+        """The terminals of links that only connect storage and form nothing, with their places."""
+        ports = ((link.balancing, *self.ports[link.balancing]) for link in self.links)
+        place = self.trees.place
+        return {at: int(place[x]) for at, link, x in ports if link.needs_storage and x is not None}
+
+    def has_followers(self, island: slice) -> bool:
+        return any(island.start <= place < island.stop for place in self.followers.values())
+
     def _ports_of(self, link: ConverterLink) -> list[Port]:
         buses = sorted(link.buses, key=self.network.remoteness.__getitem__)
         stores = [Port(link, None)] if link.name in self.storage else []
+        if link.needs_storage and not stores:
+            return []
         return [*(Port(link, bus) for bus in buses), *stores]
 
     def _node(self, link: ConverterLink) -> int:
@@ -100,7 +124,7 @@ class Feeding:
     def _sources(self) -> Iterator[_Way]:
         yield (_AT_ONCE,), 0, FED
         for offer, (link, bus) in enumerate(self._offered):
-            if bus is None:
+            if bus is None and link.can_form:
                 remoteness = sum(self.network.remoteness[each] for each in link.buses)
                 rank = _FROM_STORAGE, -self.storage[link.name].discharge_kw, remoteness
                 yield rank, offer, self._node(link)

@@ -15,6 +15,7 @@ from scenarios.graph.feeding import Feeding, Port
 
 _LOWEST_VOLTAGE_SQ = 0.25
 """Losses are worked out at no less than this, so that a hopeless state stays finite."""
+_AT_LIMIT_SQ = 2e-4
 
 
 class LinearState(NamedTuple):
@@ -75,12 +76,18 @@ class LinearFlow:
         self.limit_kva = np.concatenate([branch_limit_kva, self._port_rating_kva])
         """A carrier's power must stay within this of `centre_kva`."""
 
-    def raise_forming_voltages(self, state: LinearState) -> None:
-        """Hold each formed island as high as its highest bus allows: that carries the most load."""
+    def choose_forming_voltages(self, state: LinearState) -> None:
+        """Hold each formed island as high as its highest bus allows: that carries the most load.
+
+        Stores that follow raise the voltage, so beside them room is kept on the side that needs it.
+        """
         for link in self._links:
             for island in link.forming.values():
-                margin_sq = (self.high_sq[island] - state.voltage_sq[island]).min()
-                wanted_sq = self._source_sq[island.start] + margin_sq
+                rise_sq = (self.high_sq[island] - state.voltage_sq[island]).min()
+                if self.feeding.has_followers(island):
+                    fall_sq = (state.voltage_sq[island] - self.low_sq[island]).min()
+                    rise_sq = _shared_rise_sq(rise_sq, fall_sq)
+                wanted_sq = self._source_sq[island.start] + rise_sq
                 self._source_sq[island] = max(wanted_sq, self.low_sq[island.start])
 
     def power_sensitivity(self, carrier: int, direction: complex) -> Sensitivity:
@@ -167,6 +174,9 @@ class LinearFlow:
             if (place := self._trees.place[bus]) < self.size:
                 self.low_sq[place], self.high_sq[place], root_sq[place] = 0, np.inf, voltage_pu**2
         self._source_sq = root_sq[self._trees.root]
+        for island in (each for link in self._links for each in link.forming.values()):
+            if self.feeding.has_followers(island):
+                self._source_sq[island] = (self.low_sq + self.high_sq)[island.start] / 2
 
     def _set_ports(self) -> None:
         ports, place = self.feeding.ports, self._trees.place
@@ -197,3 +207,12 @@ class LinearFlow:
         remoteness = np.append(self.feeding.network.remoteness[self._trees.node], 0)
         remoteness = np.append(remoteness[:-1], remoteness[self._port_place])
         return np.lexsort((-remoteness, -np.append(self._trees.depth, port_depths), -hops))
+
+
+def _shared_rise_sq(above_sq: float, below_sq: float) -> float:
+    """How far to raise an island with this room: away from a limit that binds, or to the middle."""
+    if below_sq < _AT_LIMIT_SQ:
+        return above_sq
+    if above_sq < _AT_LIMIT_SQ:
+        return min(above_sq, -below_sq / 2)
+    return (above_sq - below_sq) / 2
