@@ -115,3 +115,19 @@ def test_a_plan_gives_the_voltages_that_it_planned():
     net = planned.to_pandapower(2000)
     pp.runpp(net, numba=False)
     assert net.res_bus.vm_pu.tolist() == pytest.approx(planned.plan.point_at(2000).vm_pu, abs=1e-5)
+
+
+@pytest.mark.parametrize(("side", "tap"), [("hv", -5), ("hv", 5), ("lv", 5), ("lv", -5)])
+def test_protection_holds_a_tapped_transformer_at_what_pandapower_calls_full(side, tap):
+    theirs = pp.create_empty_network()
+    high, low = pp.create_buses(theirs, 2, [110, 20])
+    pp.create_ext_grid(theirs, high)
+    taps = {"tap_side": side, "tap_neutral": 0, "tap_pos": tap, "tap_step_percent": 1.5}
+    pp.create_transformer_from_parameters(
+        theirs, high, low, 10, 112, 20, 0.3, 6, 0, 0, tap_changer_type="Ratio", **taps
+    )
+    pp.create_load(theirs, low, 14, 1)
+    grid = replace(load_network(theirs)[0], voltage_limits_pu=(0.8, 1.2))
+    net = net_at(run(scenario(grid)), 0, 0.0)
+    pp.runpp(net, numba=False)
+    assert net.res_trafo.loading_percent[0] == pytest.approx(100, abs=0.02)

@@ -84,8 +84,7 @@ def test_neutral_model_has_pandapowers_voltages_losses_and_loadings(net, read):
     solved = assert_matches(network, net)
     loading = check(net).branch_table.set_index("branch").loading * 100
     assert loading["line 30"] == pytest.approx(solved.res_line.loading_percent[30], rel=1e-6)
-    # The product refers both sides' currents to one rating, which a tap moves by a few percent.
-    assert loading["trafo 4"] == pytest.approx(solved.res_trafo.loading_percent[4], rel=0.04)
+    assert loading["trafo 4"] == pytest.approx(solved.res_trafo.loading_percent[4], rel=2e-3)
 
 
 @pytest.mark.slow

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.model.network import Branch, Network
+from scenarios.model.network import Network
 from simulators import tolerances
-from simulators.grid.power_flow.pandapower.elements import source_model
 
 
 class Figures(NamedTuple):
@@ -31,7 +30,6 @@ class Gauges:
         rating_a = np.array([branch.rating_a for branch in network.branches])
         self._rated = np.flatnonzero(np.isfinite(rating_a))
         self._rating_a = rating_a[self._rated]
-        self._taps = np.array([_lowered_tap(network, network.branches[at]) for at in self._rated])
 
     def read(self, served_kw: float, vm_pu: Floats, current_a: Floats) -> Figures:
         loading, is_live = current_a[self._rated] / self._rating_a, vm_pu > 0
@@ -41,21 +39,6 @@ class Gauges:
         return Figures(
             served_kw,
             float(vm_pu[is_live & self._is_real].min()) if is_live.any() else math.nan,
-            100 * float((loading / self._taps).max()) if len(loading) else math.nan,
+            100 * float(loading.max()) if len(loading) else math.nan,
             float(max(outside_pu.max(initial=0), overload.max(initial=0))),
         )
-
-
-def _lowered_tap(network: Network, branch: Branch) -> float:
-    """Give a transformer's ratio over its rated one where that is below 1, and else 1.
-
-    pandapower holds each winding's current against its rated one, whatever the tap. With fewer
-    turns, the high-voltage winding carries more than the branch's current says.
-    """
-    if branch.ratio == 1 or not network.pandapower_json or not branch.origins:
-        return 1.0
-    if branch.origins[0].table != "trafo":
-        return 1.0
-    row = source_model(network).trafo.loc[branch.origins[0].index]
-    high, low = (network.buses[network.bus_index[x]] for x in (branch.from_bus, branch.to_bus))
-    return min(branch.ratio / float(row.vn_hv_kv / high.vn_kv / (row.vn_lv_kv / low.vn_kv)), 1.0)

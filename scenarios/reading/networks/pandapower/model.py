@@ -166,7 +166,11 @@ class _Converter:
         for element in self._elements("trafo"):
             row = element.row
             rating_a = rated_a(row.sn_mva * row.df * row.parallel * 1000, row.vn_lv_kv)
-            self._add(element, sections, self._ends(row, "hv", "lv"), rating_a)
+            ends = self._ends(row, "hv", "lv")
+            high_kv, low_kv = (self._parts.buses[bus].vn_kv for bus in ends)
+            rated_ratio = row.vn_hv_kv / high_kv / (row.vn_lv_kv / low_kv)
+            share = _tapped_share(sections[element.origin], rated_ratio)
+            self._add(element, sections, ends, share * rating_a)
             self._remark_on_idle_tap(element)
         for element in self._elements("trafo3w"):
             self._add_star(element, sections)
@@ -241,7 +245,8 @@ class _Converter:
                 continue
             sn_mva, vn_kv = getattr(row, f"sn_{winding}_mva"), getattr(row, f"vn_{winding}_kv")
             ends = [bus, star] if winding == "hv" else [star, bus]
-            self._add(leg, sections, ends, rated_a(sn_mva * 1000, vn_kv))
+            share = _tapped_share(sections[leg.origin]) if winding == "hv" else 1.0
+            self._add(leg, sections, ends, share * rated_a(sn_mva * 1000, vn_kv))
 
     def _add(
         self, element: Element, sections: dict[Origin, Any], ends: list[str], rating_a: float
@@ -310,3 +315,12 @@ class _Converter:
         self._parts.branches.append(branch)
         self._parts.note_length(branch.name, 0.0)
         return branch
+
+
+def _tapped_share(section: Any, rated_ratio: float = 1.0) -> float:
+    """Give the share of its rated low-voltage current at which a transformer is fully loaded.
+
+    pandapower holds each winding to its rated current, whatever the tap. Below the rated ratio,
+    the high-voltage winding reaches its own first.
+    """
+    return min(round(float((section[idx_brch.TAP] or 1.0) / rated_ratio), 12), 1.0)
