@@ -1,13 +1,15 @@
 """A run's commands on file, from which `replay` runs it again.
 
 The first line is `{"format": 1}`. Each further line is one answer of the controller, with the time
-at which it reached the world. Answers stay apart because the grid settles between them.
+at which it reached the world. Answers stay apart because the grid settles between them. One that
+came after a trip had latched at its instant names what tripped, as `after_trip`.
 """
 
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from controllers.interface.codec import decode_command, encode_command, is_portable
 from controllers.interface.commands import Command
@@ -17,15 +19,22 @@ from scenarios.errors import InputError
 COMMANDS_FILE = "commands.jsonl"
 _HEADER = {"format": 1}
 
-TimedCommands = tuple[float, Sequence[Command]]
-"""A time in seconds, and the commands that arrived together then."""
+
+class TimedCommands(NamedTuple):
+    """Commands that arrived together."""
+
+    time_s: float
+    commands: Sequence[Command]
+    after_trip: str = ""
+    """The switch, terminal or unit that tripped last before them at their instant, if any."""
 
 
 def write_commands(folder: Path, answers: Iterable[TimedCommands]) -> Path:
     lines: list[object] = [_HEADER]
-    for time_s, commands in answers:
+    for time_s, commands, after_trip in answers:
         if encoded := [encode_command(each) for each in commands if is_portable(each)]:
-            lines.append({"time_s": float(time_s), "commands": encoded})
+            trip = {"after_trip": after_trip} if after_trip else {}
+            lines.append({"time_s": float(time_s), **trip, "commands": encoded})
     path = folder / COMMANDS_FILE
     path.write_text("".join(f"{json.dumps(line)}\n" for line in lines), encoding="utf-8")
     return path
@@ -56,7 +65,8 @@ def recorded_seed(path: Path) -> int | None:
 def _answer(line: str, where: str) -> TimedCommands:
     try:
         data = json.loads(line)
-        return float(data["time_s"]), [decode_command(each) for each in data["commands"]]
+        time_s, commands = float(data["time_s"]), list(map(decode_command, data["commands"]))
+        return TimedCommands(time_s, commands, str(data.get("after_trip", "")))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     except (ValueError, KeyError, TypeError):

@@ -16,6 +16,7 @@ from controllers.replay.command_log import (
 from controllers.replay.following import OrderFollower
 from controllers.replay.order_file import ORDER_FILE, is_order, read_order
 from controllers.replay.schedule import COLUMNS, read_schedule
+from controllers.replay.trips import TICK_S, TripWatch
 from scenarios.errors import InputError
 from scenarios.model.case import Case
 from scenarios.reading.text.problems import Problems
@@ -73,14 +74,21 @@ class _Answers:
     def __init__(self, answers: list[TimedCommands]) -> None:
         self._answers = deque(answers)
         self._alarm_s: float | None = None
+        self._trips = TripWatch()
 
     def act(self, observation: Observation) -> list[Command]:
         """Give one answer a call, so that the grid settles between two as it first did."""
         commands: list[Command] = []
-        if self._answers and self._answers[0][0] <= observation.time_s:
-            commands += self._answers.popleft()[1]
+        if self._answers and self._due_s(observation) <= observation.time_s:
+            commands += self._answers.popleft().commands
             self._alarm_s = None
-        if self._answers and self._alarm_s is None:
-            self._alarm_s = self._answers[0][0]
-            commands.append(WakeAt(self._alarm_s))
+        if self._answers and self._alarm_s != (due_s := self._due_s(observation)):
+            self._alarm_s = due_s
+            commands.append(WakeAt(due_s))
+        self._trips.note(observation, commands)
         return commands
+
+    def _due_s(self, observation: Observation) -> float:
+        """Find when the next answer is due at the latest. Its trip makes it due at once."""
+        time_s, _, trip = self._answers[0]
+        return time_s + TICK_S * self._trips.is_awaited(trip, time_s, observation)

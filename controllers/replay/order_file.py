@@ -3,19 +3,22 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from controllers.interface.commands import (
     CapGenerator,
     CapLoad,
     Command,
+    SendCrew,
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
 )
 from scenarios.errors import InputError
 from scenarios.model.case import Case
-from scenarios.model.devices import TerminalMode, terminal_name
+from scenarios.model.crews import JobKey, job_name
+from scenarios.model.devices import TerminalMode, UnitMode, terminal_name
 from scenarios.reading.text.headings import column_key
 from scenarios.reading.text.problems import Names, Problems
 from scenarios.reading.text.rows import Row, Table, read_each
@@ -27,27 +30,31 @@ MODES: dict[str, TerminalMode] = {
     "set_pq": "pq",
     "set_off": "off",
 }
-"""The actions that set a terminal's mode."""
+"""The actions that set the mode of a terminal or a unit."""
 
+_SOURCE = "terminal or unit"
 _ELEMENT_KINDS = {
     **dict.fromkeys(("open", "close"), "switch"),
     **dict.fromkeys(("load_off", "load_on", "cap_load"), "load"),
     "cap_generator": "generator",
-    **dict.fromkeys((*MODES, "set_kvar"), "terminal"),
+    **dict.fromkeys((*MODES, "set_kvar"), _SOURCE),
     "set_truck_power": "truck",
     "send_truck": "truck@SOP",
+    "send_crew": "crew@job",
+    "stop_crew": "crew",
 }
 _OF_THE_WORLD = (
     *("fault", "isolate", "trip", "repair", "reconnect", "breakdown", "dock_truck"),
     *("shed_load", "curtail_generator", "cut_back_kw", "cut_back_kvar", "shut_down", "restart"),
+    *("started", "run_out", "reach_site"),
 )
 """The actions that nobody orders. They happen again by themselves."""
 _ADDED_APOSTROPHE = re.compile(r"(\A|[;\t\r\n])'")
 
 
-def trip_name(truck: str, sop: str) -> str:
-    """Name a truck together with the SOP that it drives to."""
-    return f"{truck}@{sop}"
+def trip_name(vehicle: str, goal: str) -> str:
+    """Name a truck together with the SOP or dock that it drives to, or a crew with its job."""
+    return f"{vehicle}@{goal}"
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class Setting(NamedTuple):
 
     time_s: float
     after_trip: str
-    """The switch or terminal that trips last before it at its instant, if any."""
+    """The switch, terminal or unit that trips last before it at its instant, if any."""
     command: Command
 
 
@@ -108,19 +115,29 @@ class _RowReader:
     def __init__(self, case: Case) -> None:
         self._case, network = case, case.network
         self._shedding = {load.name: load.shedding for load in network.loads}
-        self._terminals = {terminal_name(*each): each for each in case.terminals}
+        units = case.unit_by_name
+        self._terminals = {terminal_name(*x): x for x in case.terminals if x[0] not in units}
         self._trips = {
             trip_name(truck.name, link.name): SendTruck(truck.name, link.name)
             for truck in case.trucks
             for link in case.dc_links
+            if link.name not in units
+        }
+        jobs = _jobs(case) if case.crews else []
+        self._errands = {
+            trip_name(crew.name, job_name((kind, name))): SendCrew(crew.name, **{kind: name})
+            for crew in case.crews
+            for kind, name in jobs
         }
         known: dict[str, Iterable[str]] = {
             "switch": network.switch_by_name,
             "load": self._shedding,
             "generator": [each.name for each in network.generators],
-            "terminal": self._terminals,
-            "truck": [each.name for each in case.stores],
+            _SOURCE: [*self._terminals, *units],
+            "truck": [each.name for each in case.stores if each.name not in units],
             "truck@SOP": self._trips,
+            "crew@job": self._errands,
+            "crew": [crew.name for crew in case.crews],
         }
         self._names = {kind: Names(kind, names) for kind, names in known.items()}
         self._actions = Names("action", [*_ELEMENT_KINDS, *_OF_THE_WORLD])
@@ -139,6 +156,8 @@ class _RowReader:
         names, text = self._names[_ELEMENT_KINDS[action]], row.text("switch")
         element = names.get(_ADDED_APOSTROPHE.sub(r"\1", text)) or names.find(text)
         self._check_shedding(action, element)
+        if action == "set_dc_voltage" and element not in self._terminals:
+            raise InputError(f"unit '{element}' has no DC link. Use set_pq or set_forming.")
         return _Entry(time_s, step, action, element, _value(row, action), row.where)
 
     def _check_shedding(self, action: str, load: str) -> None:
@@ -159,13 +178,15 @@ class _RowReader:
             last_s = time_s
             command: Command
             key: object = number
-            if _ELEMENT_KINDS.get(action) == "terminal":
+            if _ELEMENT_KINDS.get(action) == _SOURCE:
                 mode, main, q_kvar = terminals.get(name, ("off", 0.0, 0.0))
                 if action == "set_kvar":
                     terminals[name] = mode, main, value or 0.0
                 else:
                     terminals[name] = MODES[action], value or 0.0, q_kvar
                 key, command = name, self._terminal_command(name, *terminals[name])
+                if action == "set_off" and isinstance(command, SetUnit):
+                    key = number  # A later row may start it afresh.
             elif action in ("cap_load", "cap_generator"):
                 command = (
                     CapLoad(name, value) if action == "cap_load" else CapGenerator(name, value)
@@ -174,6 +195,8 @@ class _RowReader:
                 command = SetTruckPower(name, value or 0.0)
             elif action == "send_truck":
                 command = self._trips[name]
+            elif action in ("send_crew", "stop_crew"):
+                command = self._errands[name] if action == "send_crew" else SendCrew(name)
             else:
                 continue
             found[time_s, trip, key] = Setting(time_s, trip, command)
@@ -181,10 +204,20 @@ class _RowReader:
 
     def _terminal_command(
         self, name: str, mode: TerminalMode, value: float, q_kvar: float
-    ) -> SetTerminal:
-        if mode == "forming":
-            return SetTerminal(*self._terminals[name], mode, voltage_pu=value)
-        return SetTerminal(*self._terminals[name], mode, value, q_kvar)
+    ) -> SetTerminal | SetUnit:
+        figures = (0.0, 0.0, value) if mode == "forming" else (value, q_kvar, 1.0)
+        if name in self._terminals:
+            return SetTerminal(*self._terminals[name], mode, *figures)
+        return SetUnit(name, cast(UnitMode, mode), *figures)
+
+
+def _jobs(case: Case) -> list[JobKey]:
+    """List all that a crew could be sent to. Further faults may occur anywhere."""
+    network = case.network
+    jobs: list[JobKey] = [("switch", each.name) for each in network.switches if each.is_manual]
+    jobs += (("branch", name) for name in network.branch_index)
+    jobs += (("bus", name) for name in network.bus_index)
+    return jobs
 
 
 def _value(row: Row, action: str) -> float | None:

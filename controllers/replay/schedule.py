@@ -48,7 +48,7 @@ def read_schedule(table: Table, case: Case, problems: Problems) -> list[TimedCom
         if orders[time_s].setdefault(switch, order(switch)) != order(switch):
             both = f"{switch} is both opened and closed at {case.clock(time_s)}. Keep one row."
             problems.error(row.where, both)
-    return [(time_s, list(orders[time_s].values())) for time_s in sorted(orders)]
+    return [TimedCommands(time_s, list(orders[time_s].values())) for time_s in sorted(orders)]
 
 
 def _time_column(columns: list[str]) -> str:

@@ -9,6 +9,7 @@ from relight.reporting.order import summed_up
 from relight.reporting.wording import fixed
 
 _FIGURES = ("Served\nkW", "Cut off\nkW", "Lowest\npu", "Loading\n%")
+_NOBODY_TO_NAME = ("fault", "breakdown", "run_out", "send_crew", "reach_site", "stop_crew")
 
 
 def show_order(order: pd.DataFrame, remark: str = "") -> None:
@@ -25,7 +26,7 @@ def show_order(order: pd.DataFrame, remark: str = "") -> None:
         grid.add_column(heading, justify="right", no_wrap=True)
     for line in summed_up(order):
         last = line.rows[-1]
-        is_plain = line.by == "control room" or last.action in ("fault", "breakdown")
+        is_plain = line.by == "control room" or last.action in _NOBODY_TO_NAME
         grid.add_row(
             line.steps,
             line.clock,

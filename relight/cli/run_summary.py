@@ -1,5 +1,6 @@
 """A run in a screenful: what was switched when, what the trucks did, and what came of it."""
 
+import logging
 from collections.abc import Iterator
 
 import pandas as pd
@@ -12,13 +13,23 @@ from relight.cli.sections import (
     restored,
     show_cost,
     show_folder,
+    show_remark,
     show_section,
 )
-from relight.reporting.wording import counted, some, span
+from relight.reporting.darkness.blocks import dark_blocks, ranked_causes
+from relight.reporting.darkness.followers import ADVICE
+from relight.reporting.darkness.reasons import Cause, culprits
+from relight.reporting.history import history_of
+from relight.reporting.wording import counted, duration, percent, some, span
 from relight.results.doubts import run_verdict
 from relight.results.run_result import RunResult
 
 Row = tuple[str, ...]
+
+_NOTABLE_SHARE = 0.05
+_ALWAYS_TOLD = (Cause.FOLLOWERS, Cause.FUEL)
+
+log = logging.getLogger(__name__)
 
 
 def show_run(result: RunResult) -> None:
@@ -26,8 +37,11 @@ def show_run(result: RunResult) -> None:
     if result.summary.simulated_s > 0:
         show_order(result.order)
         show_section("Trucks", list(_truck_legs(result)), rest_in="trucks.csv")
+        show_section("Generators and batteries", list(_units(result)), rest_in="their CSV files")
+        show_section("Crews", list(_crews(result)), rest_in="crews.csv")
         show_section("Supply", list(_supply(result)))
-        show_cost(result.summary.cost_usd)
+        _show_causes(result)
+        show_cost(result.case, result.summary.cost_usd)
         show_section("Checks", list(_checks(result)))
     show_folder(result.folder)
 
@@ -67,6 +81,39 @@ def _exchange(leg: pd.DataFrame) -> list[str]:
     kwh = leg["p_kw"] * leg["duration_s"] / 3600
     totals = {"gave": kwh[kwh > 0].sum(), "took": -kwh[kwh < 0].sum()}
     return [f"{verb} {total:,.0f} kWh" for verb, total in totals.items() if total > NOTICEABLE_KWH]
+
+
+def _units(result: RunResult) -> Iterator[Row]:
+    for table, key in ((result.generators, "generator"), (result.storage, "battery")):
+        for name, rows in table.groupby(key, sort=False) if len(table) else ():
+            done = _exchange(rows) or ["gave nothing"]
+            if formed_s := rows["duration_s"][rows["mode"] == "forming"].sum():
+                done.append(f"formed an island for {duration(formed_s)}")
+            yield name, ", ".join(done)
+
+
+def _crews(result: RunResult) -> Iterator[Row]:
+    for crew, rows in result.crews.groupby("crew", sort=False) if len(result.crews) else ():
+        spent_s = rows.groupby("state", sort=False)["duration_s"].sum()
+        yield crew, ", ".join(f"{state} {duration(s)}" for state, s in spent_s.items() if s)
+
+
+def _show_causes(result: RunResult) -> None:
+    if result.summary.unserved_kwh <= NOTICEABLE_KWH:
+        return
+    try:
+        causes = ranked_causes(dark_blocks(history_of(result)))
+    except Exception as error:  # The rest of the summary does not depend on this.
+        log.warning("Finding why load stayed dark failed: %r", error)
+        return
+    rows = [
+        (cause.value, percent(share), culprits(reasons))
+        for cause, share, reasons in causes
+        if share >= _NOTABLE_SHARE or cause in _ALWAYS_TOLD
+    ]
+    show_section("Why load stayed dark", rows)
+    if any(cause is Cause.FOLLOWERS for cause, *_ in causes):
+        show_remark(ADVICE)
 
 
 def _supply(result: RunResult) -> Iterator[Row]:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from rich.padding import Padding
 from rich.table import Table
+from rich.text import Text
 
 from relight.cli.console import stdout
-from relight.reporting.wording import some
+from relight.reporting.wording import cost_parts, some
 from relight.results.folder import REPORT
+from scenarios.model.case import Case
 from scenarios.model.costs import Cost
 
 MOST_ROWS = 12
@@ -31,13 +33,18 @@ def show_section(title: str, rows: Sequence[Sequence[str]], *, rest_in: str = ""
         stdout.print(f"  and {len(rows) - len(shown)} more in {rest_in}", style="dim")
 
 
-def show_cost(cost: Cost) -> None:
-    grid, parts = Table.grid(padding=(0, 2)), cost.by_label()
+def show_cost(case: Case, cost: Cost) -> None:
+    grid, parts = Table.grid(padding=(0, 2)), cost_parts(case, cost)
     for _ in parts:
         grid.add_column(justify="right", overflow="fold")
     grid.add_row(*parts)
     grid.add_row(*(f"{usd:z,.2f}" for usd in parts.values()))
     show_under("Cost, $", grid)
+
+
+def show_remark(text: str, style: str = "") -> None:
+    """Print a paragraph beneath a section, indented as its rows are."""
+    _print_indented(Text(text), style)
 
 
 def show_folder(folder: Path | None) -> None:
@@ -66,5 +73,9 @@ def actions(**names_by_verb: Iterable[str]) -> str:
 
 def show_under(title: str, grid: Table) -> None:
     stdout.print(f"\n{title}", style="bold")
-    for line in stdout.render_lines(Padding.indent(grid, 2)):
-        stdout.print("".join(segment.text for segment in line).rstrip())
+    _print_indented(grid)
+
+
+def _print_indented(content: Table | Text, style: str = "") -> None:
+    for line in stdout.render_lines(Padding.indent(content, 2)):
+        stdout.print("".join(segment.text for segment in line).rstrip(), style=style or None)

@@ -1,32 +1,27 @@
 """A run's tables as arrays with a row for each recorded instant, which every view reads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from functools import cached_property
 from itertools import compress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from relight.reporting.columns import Columns
 from relight.reporting.switching import Operation, read_operations
 from relight.results.events import ROUTINE, log_entries, movement
 from relight.results.run_result import RunResult
+from relight.results.units import store_table, terminal_names, terminal_table
 from scenarios.arrays import Bools, Floats
-from scenarios.errors import InputError
 from scenarios.graph.islands import Graph
 from scenarios.model.case import Scenario
+from scenarios.model.cold_load import ColdLoad
 from scenarios.model.damage import Damage, bus_graph
-from scenarios.model.devices import Source, terminal_name
-from scenarios.model.events import (
-    Fault,
-    FaultOccurs,
-    FaultRepaired,
-    SopBreaks,
-    SwitchSticks,
-    TruckBreaks,
-)
+from scenarios.model.devices import Source
+from scenarios.model.events import Fault, FaultOccurs, SopBreaks, SwitchSticks, TruckBreaks
+from scenarios.model.roads import RoadPosition
 from simulators.log import LogEntry
 from simulators.records.accounting import cut_off_times_s
 from simulators.records.tables import Tables
@@ -37,7 +32,11 @@ Kind = TypeVar("Kind")
 class History:
     """A run as arrays of instants by elements, with the elements in the case's order."""
 
-    def __init__(self, scenario: Scenario, tables: Tables) -> None:
+    def __init__(
+        self, scenario: Scenario, tables: Tables, devices: Mapping[str, pd.DataFrame] | None = None
+    ) -> None:
+        """`devices` holds the tables of the case's engines, batteries and crews."""
+        devices = devices or {}
         self.scenario = scenario
         self.case = case = scenario.case
         self.network = network = case.network
@@ -45,9 +44,9 @@ class History:
         # Set-points are many, and explain nothing that the other tables do not.
         is_set_point = events["kind"].isin(ROUTINE) & (events["element_kind"] != "switch")
         self._entries = log_entries(events[~is_set_point])
-        self.terminal_names = [terminal_name(*terminal) for terminal in case.terminals]
+        self.terminal_names = terminal_names(case)
 
-        buses = _Columns("buses", tables.buses, {"bus": list(network.bus_index)})
+        buses = Columns("buses", tables.buses, {"bus": list(network.bus_index)})
         self.times_s: Floats = buses("time_s")[:, 0]
         self.durations_s: Floats = buses("duration_s")[:, 0]
         self.energized: Bools = buses("energized", bool)
@@ -61,27 +60,25 @@ class History:
         self._loads = tables.loads
 
         names = {"branch": list(network.branch_index)}
-        branches = _Columns("branches", tables.branches, names, len(self))
+        branches = Columns("branches", tables.branches, names, len(self))
         self.closed: Bools = branches("closed", bool)
         self.lost_branches: Bools = branches("lost", bool)
         self.current_a = branches("current_a")
 
         names = {"sop": [x for x, _ in case.terminals], "bus": [x for _, x in case.terminals]}
-        terminals = _Columns("sops", tables.sops, names, len(self))
+        terminals = Columns("sops", terminal_table(tables.sops, devices), names, len(self))
         self.terminal_mode = terminals("mode", object)
         self.terminal_kw = terminals("p_kw")
         self.terminal_kvar = terminals("q_kvar")
 
         names = {"truck": [store.name for store in case.stores]}
-        trucks = _Columns("trucks", tables.trucks, names, len(self))
+        trucks = Columns("trucks", store_table(tables.trucks, devices), names, len(self))
         self.docked_at = trucks("docked_at", object)
         self.destination = trucks("destination", object)
         self.truck_kw = trucks("p_kw")
         self.driving_kw = trucks("driving_kw")
         self.energy_kwh = trucks("energy_kwh")
-        self.road_node = trucks("road_node", object)
-        self.road_toward = trucks("road_toward", object)
-        self.road_fraction = trucks("road_fraction")
+        self._stores, self._crews = trucks, devices.get("crews", pd.DataFrame())
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -97,6 +94,22 @@ class History:
 
     def step_at(self, time_s: float) -> int:
         return max(int(np.searchsorted(self.times_s, time_s, side="right")) - 1, 0)
+
+    @cached_property
+    def crews(self) -> Columns:
+        """The columns of crews.csv, which only a case with crews has."""
+        names = {"crew": [crew.name for crew in self.case.crews]}
+        return Columns("crews", self._crews, names, len(self))
+
+    def road_positions(self) -> list[list[RoadPosition]]:
+        """List where each truck, and then each crew, was at each instant."""
+        fleets = [(self._stores, len(self.case.trucks))]
+        fleets += [(self.crews, len(self.case.crews))] if self.case.crews else []
+        found = []
+        for rows, count in fleets:
+            columns = rows("road_node", object), rows("road_toward", object), rows("road_fraction")
+            found += [list(map(RoadPosition, *(x[:, at] for x in columns))) for at in range(count)]
+        return found
 
     @cached_property
     def in_outage(self) -> Bools:
@@ -118,9 +131,9 @@ class History:
         return np.maximum(self.demand_kw - self.served_kw, 0.0)
 
     @cached_property
-    def _load_columns(self) -> "_Columns":
+    def _load_columns(self) -> Columns:
         names = {"load": [load.name for load in self.network.loads]}
-        return _Columns("loads", self._loads, names, len(self))
+        return Columns("loads", self._loads, names, len(self))
 
     @cached_property
     def pickup_kw(self) -> Floats:
@@ -137,9 +150,12 @@ class History:
         demand_kw, is_dark = self._load_columns("demand_kw"), self._load_columns("served_kw") == 0
         since_s = np.maximum.accumulate(np.where(is_dark, 0.0, self.edges_s[1:, None]), axis=0)
         dark_s = np.maximum(self.times_s[:, None] - since_s, 0)
+        alike: dict[ColdLoad, list[int]] = {}
         for at, load in enumerate(self.network.loads):
             if load.cold_load:
-                demand_kw[:, at] *= 1 + load.cold_load.surge(dark_s[:, at], 0.0)
+                alike.setdefault(load.cold_load, []).append(at)
+        for cold_load, loads in alike.items():
+            demand_kw[:, loads] *= 1 + cold_load.surge(dark_s[:, loads], 0.0)
         return demand_kw * is_dark
 
     def net_load_kw(self, step: int) -> Floats:
@@ -161,7 +177,7 @@ class History:
     @cached_property
     def sources(self) -> list[str]:
         """Whatever held an island's voltage, in order of first appearance."""
-        return [name for name in dict.fromkeys(self.source.ravel()) if name is not None]
+        return [name for name in dict.fromkeys(self.source.ravel().tolist()) if name is not None]
 
     @cached_property
     def final_energy_kwh(self) -> Floats:
@@ -185,6 +201,10 @@ class History:
         return closed
 
     @cached_property
+    def rating_a(self) -> Floats:
+        return np.array([branch.rating_a for branch in self.network.branches], dtype=float)
+
+    @cached_property
     def graph(self) -> Graph:
         """The buses and branches, numbered as the columns are."""
         return bus_graph(self.network)
@@ -192,6 +212,11 @@ class History:
     def entries_of(self, *kinds: str) -> list[LogEntry]:
         """List the events of these kinds, oldest first."""
         return [entry for entry in self._entries if entry.kind in kinds]
+
+    @cached_property
+    def truck_events(self) -> list[LogEntry]:
+        """Each time that a truck set off or had to wait."""
+        return self.entries_of("route", "waiting")
 
     @cached_property
     def trip_events(self) -> list[LogEntry]:
@@ -263,13 +288,35 @@ class History:
 
     def faults(self, step: int) -> list[Fault]:
         """List the faults that stand at an instant."""
-        standing = dict.fromkeys(self.case.faults)
-        kinds: tuple[type[FaultOccurs | FaultRepaired], ...] = FaultOccurs, FaultRepaired
-        for event in self.happened(kinds, step):
-            standing[event.fault] = None
-            if isinstance(event, FaultRepaired):
-                del standing[event.fault]
-        return list(standing)
+        standing: dict[tuple[str, str], Fault] = {(x.kind, x.element): x for x in self.case.faults}
+        further = (event.fault for event in self.happened(FaultOccurs, step))
+        known = standing | {(x.kind, x.element): x for x in further}
+        for entry in self.fault_events:
+            if entry.time_s > self.times_s[step]:
+                break
+            if entry.kind == "repair":
+                standing.pop((entry.element_kind, entry.element), None)
+            elif fault := known.get((entry.element_kind, entry.element)):
+                standing[fault.kind, fault.element] = fault
+        return list(standing.values())
+
+    @cached_property
+    def fault_events(self) -> list[LogEntry]:
+        """Each fault's occurrence and its repair."""
+        return [each for each in self.entries_of("fault", "repair") if not each.action]
+
+    def starting(self, step: int) -> list[str]:
+        """Name the engines that are within their starting time at an instant."""
+        units, time_s = self.case.unit_by_name, self.times_s[step]
+        return [
+            each.element
+            for each in self._starts
+            if 0 < each.time_s - time_s <= units[each.element].start_s + 1e-3
+        ]
+
+    @cached_property
+    def _starts(self) -> list[LogEntry]:
+        return [each for each in self.entries_of("engine") if each.element_kind == "unit"]
 
     def damage(self, step: int) -> Damage:
         buses, branches = self.network.buses, self.network.branches
@@ -298,44 +345,7 @@ class History:
 def history_of(result: RunResult) -> History:
     """Arrange the tables of a run as arrays."""
     tables = Tables(**{table.name: getattr(result, table.name) for table in fields(Tables)})
-    return History(result.scenario, tables)
-
-
-class _Columns:
-    """Gives a table's columns as arrays of instants by elements, in whatever order its rows are."""
-
-    def __init__(
-        self,
-        name: str,
-        table: pd.DataFrame,
-        keys: dict[str, list[str]],
-        instants: int | None = None,
-    ) -> None:
-        """Sort the rows. `keys` holds each naming column's values, in the order wanted."""
-        self._name, self._table = name, table
-        place = {element: at for at, element in enumerate(zip(*keys.values(), strict=True))}
-        named = zip(*(self._values(key, object) for key in keys), strict=True)
-        columns = np.array([place.get(element, -1) for element in named], dtype=int)
-        times_s = self._values("time_s", float)
-        self._shape = (len(np.unique(times_s)) if instants is None else instants, len(place))
-        self._order = np.lexsort((columns, times_s))
-        if not np.array_equal(columns[self._order], np.tile(range(len(place)), self._shape[0])):
-            raise self._error("does not have one row for each element of the scenario at each time")
-
-    def __call__(self, column: str, dtype: type = float) -> NDArray[Any]:
-        values = self._values(column, dtype)[self._order].reshape(self._shape)
-        return np.where(pd.isna(values), np.array(None), values) if dtype is object else values
-
-    def _values(self, column: str, dtype: type) -> NDArray[Any]:
-        try:
-            return self._table[column].to_numpy(dtype)
-        except (KeyError, ValueError):
-            raise self._error(f"has no usable column {column}") from None
-
-    def _error(self, problem: str) -> InputError:
-        return InputError(
-            f"{self._name}.csv {problem}. If it was edited, restore it or run the study again."
-        )
+    return History(result.scenario, tables, result.device_tables)
 
 
 def share(part: Floats, whole: Floats) -> Floats:

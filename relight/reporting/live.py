@@ -22,7 +22,7 @@ from relight.reporting.wording import duration, span
 from relight.results.events import ROUTINE
 from scenarios.errors import InputError
 from scenarios.model.case import Scenario
-from simulators.records.tables import event_table, tabulate
+from simulators.records.tables import device_tables, event_table, tabulate
 from simulators.state import Frame
 
 LOOPBACK = "127.0.0.1"
@@ -117,7 +117,8 @@ class LiveView:
             if event.kind not in ROUTINE or event.element_kind == "switch"  # Set-points are many.
         )
         sources = dict.fromkeys(chain.from_iterable(frame.grid.sources for frame in recorded))
-        history = History(self._scenario, replace(tables, events=events))
+        devices = device_tables(self._scenario.case, shown, shown[-1].time_s)
+        history = History(self._scenario, replace(tables, events=events), devices)
         return playback(self._scene, history, [name for name in sources if name is not None])
 
     def note_end_sent(self) -> None:

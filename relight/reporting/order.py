@@ -29,6 +29,11 @@ _WORDS = {
     "breakdown": "{name} breaks down",
     "send_truck": "send {name}",
     "dock_truck": "dock {name}",
+    "send_crew": "send {name}",
+    "reach_site": "{name}",
+    "stop_crew": "stop {name}",
+    "started": "{name} has started",
+    "run_out": "{name} runs out",
     "cap_load": "cap load {name} at {value:z,.1f} kW",
     "cap_generator": "cap generator {name} at {value:z,.1f} kW",
     "set_forming": "form the grid at {name}, at {value:.3f} pu",
@@ -42,11 +47,23 @@ _WORDS = {
     "cut_back_kw": "cut {name} back to {value:z,.1f} kW",
     "cut_back_kvar": "cut {name} back to {value:z,.1f} kvar",
 }
+_STARTS = {
+    "set_forming": "start {name}, to form the grid at {value:.3f} pu",
+    "set_pq": "start {name}, at {value:z,.1f} kW",
+}
 _CAPS = ("cap_load", "cap_generator")
 _TRIMS = ("shed_load", "curtail_generator", "cut_back_kw", "cut_back_kvar")
 _POWERS = ("set_kvar", "set_truck_power")
-_ERRANDS = {"send_truck": " to ", "dock_truck": " at "}
+_ERRANDS = {
+    "send_truck": " to ",
+    "dock_truck": " at ",
+    "send_crew": " to ",
+    "reach_site": " is at ",
+}
 _OPERATIONS = ("open", "close")
+_LISTS = ("load_off", "load_on", "fault", "trip", "shut_down", "restart", "reconnect")
+"""The actions of which many at one instant share a line."""
+_CHANGES = ("stop", "stop forming at", "start", "start and form the grid at", "form the grid at")
 _CORRECTIONS = {
     **dict.fromkeys(_CAPS, "cap"),
     **dict.fromkeys((*MODES, *_POWERS), "set-point"),
@@ -102,9 +119,9 @@ def summed_up(order: pd.DataFrame) -> list[OrderLine]:
 
 
 def _rows(order: pd.DataFrame) -> Iterator[Any]:
-    """Give the rows. One that sets a terminal's mode has the action before it as `was`."""
+    """Give the rows. One that sets a mode has the action before it as `was`."""
     sets_mode = order["action"].isin([*MODES, "trip", "isolate"])
-    modes = order[sets_mode & (order["element_kind"] == "terminal")]
+    modes = order[sets_mode & order["element_kind"].isin(("terminal", "unit"))]
     was = modes["action"].groupby(modes["element"]).shift(fill_value="set_off")
     return order.assign(was=was.reindex(order.index)).itertuples()
 
@@ -135,7 +152,7 @@ def _lines(rows: list[Any]) -> Iterator[OrderLine]:
             yield OrderLine(run, _devices(run))
         elif run[0].action in (*_CAPS, *_TRIMS):
             yield OrderLine(run, _limits(run))
-        elif len(run) > MOST_LISTED or run[0].action == "isolate":
+        elif run[0].action == "isolate" or (len(run) > MOST_LISTED and run[0].action in _LISTS):
             yield OrderLine(run, _worded(run[0], some([row.element for row in run], 6)))
         else:
             yield from (OrderLine([row], _worded(row)) for row in run)
@@ -148,18 +165,30 @@ def _family(row: Any) -> object:
 
 
 def _devices(rows: list[Any]) -> str:
-    """Name the terminals that begin or cease to form the grid, and count the other set-points."""
+    """Name the sources that start, stop or change whether they form, and count the rest."""
     if len(rows) == 1:
         return _worded(rows[0])
     changes = [row for row in rows if _changes_mode(row)]
-    named = {
-        "stop forming at": [row.element for row in changes if row.was == "set_forming"],
-        "form the grid at": [row.element for row in changes if row.action == "set_forming"],
-    }
+    kinds = [(_change(row), row.element) for row in changes]
+    named = {words: [name for kind, name in kinds if kind == words] for words in _CHANGES}
     parts = [f"{words} {some(names, 6)}" for words, names in named.items() if names]
     if others := len(rows) - sum(map(len, named.values())):
         parts.append(f"give {counted(others, 'set-point')}")
     return "; ".join(parts)
+
+
+def _change(row: Any) -> str:
+    """Word a change of mode that is worth naming."""
+    is_unit = row.element_kind == "unit"
+    if row.action == "set_forming":
+        return (
+            "start and form the grid at"
+            if is_unit and row.was not in _STARTS
+            else "form the grid at"
+        )
+    if is_unit and (row.action == "set_off" or row.was not in _STARTS):
+        return "stop" if row.action == "set_off" else "start"
+    return "stop forming at" if row.was == "set_forming" else ""
 
 
 def _limits(rows: list[Any]) -> str:
@@ -183,6 +212,8 @@ def _worded(row: Any, name: str = "") -> str:
     name = name or row.element
     if row.action == "set_forming" and not _changes_mode(row):
         words = "hold {name} at {value:.3f} pu"
+    elif row.element_kind == "unit" and row.action in _STARTS and row.was not in _STARTS:
+        words = _STARTS[row.action]
     elif row.action in _ERRANDS and name.count("@") == 1:
         name = name.replace("@", _ERRANDS[row.action])
     return words.format(action=row.action, name=name, kind=row.element_kind, value=row.value)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # `relight --help` imports this module, and must not wait for numpy.
     from scenarios.model.case import Case
+    from scenarios.model.costs import Cost
+    from solvers.plan import Job
 
 DAY_S = 86_400
 MISSING = "\N{EN DASH}"
@@ -79,6 +81,21 @@ def duration(seconds: float | None) -> str:
 
 def span(case: "Case", start_s: float, end_s: float) -> str:
     return f"{case.clock(start_s)} to {case.clock(end_s)}"
+
+
+def cost_parts(case: "Case", cost: "Cost") -> dict[str, float]:
+    """Give the total and its parts under their headings, with fuel only where any can be burnt."""
+    parts = cost.by_label()
+    if all(store.can_charge for store in case.stores):
+        del parts["Fuel"]
+    renamed = {"Truck loss": "Storage loss"} if case.storage else {}
+    return {renamed.get(label, label): usd for label, usd in parts.items()}
+
+
+def job_words(job: "Job") -> str:
+    if job.kind == "switch":
+        return f"{'close' if job.closes else 'open'} {job.element}"
+    return f"repair {job.kind} {job.element}"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -1,6 +1,6 @@
 """Writes the report and the figures of a folder of results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -16,7 +16,7 @@ from relight.results.comparison import COMPARISON_FILE, load_comparison
 from relight.results.folder import REPORT, own, replace_file
 from relight.results.inputs import load_inputs
 from relight.results.plan_result import PLAN_FILE
-from relight.results.run_result import SUMMARY_FILE, load_results
+from relight.results.run_result import SUMMARY_FILE, RunResult, load_results
 from relight.results.stored_plan import load_plan
 from relight.results.validation import VALIDATION_FILE, load_validation
 from scenarios.errors import InputError
@@ -36,8 +36,12 @@ def report(folder: str | Path, *, figures: str | Iterable[str] = ()) -> Path:
         The path of report.html.
     """
     formats = _checked_formats(figures)
-    folder = Path(folder).expanduser()
-    page = _page_of(folder)
+    return write_report(Path(folder).expanduser(), formats)
+
+
+def write_report(folder: Path, formats: Sequence[str] = (), run: RunResult | None = None) -> Path:
+    """Write a folder's report and figures. `run` is what it holds, if that is at hand."""
+    page = _page_of(folder, run)
     contents = {REPORT: document(page).encode("utf-8", "replace")}
     for chart in page.charts:
         contents |= {f"{FIGURES}/{chart.name}.{each}": chart.render(each) for each in formats}
@@ -63,10 +67,10 @@ def _checked_formats(figures: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(formats))
 
 
-def _page_of(folder: Path) -> Page:
+def _page_of(folder: Path, run: RunResult | None = None) -> Page:
     with house_style():
         if (folder / SUMMARY_FILE).is_file():
-            return run_page(load_results(folder))
+            return run_page(run or load_results(folder))
         if (folder / PLAN_FILE).is_file():
             return plan_page(load_plan(folder))
         if (folder / VALIDATION_FILE).is_file():

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ import pandas as pd
 from relight.results.display import Displayable
 from relight.results.documents import versions, write_document
 from relight.results.folder import INPUTS
+from relight.results.proof import bound_scope, is_proven, unproven_warning
 from relight.results.states import net_at
 from relight.results.tables import write_tables
+from relight.results.units import shown_mode
 from scenarios.arrays import Floats
 from scenarios.model.case import Case, Scenario
 from scenarios.model.costs import Cost
@@ -23,14 +25,10 @@ from scenarios.model.profiles import Outlook
 from scenarios.saving import save_scenario
 from scenarios.uncertainty import planning_forecast
 from simulators.records.recording import Recording
-from solvers.plan import Plan, Stage, Step
+from solvers.plan import Job, Plan, Stage, Stay, Step
 from solvers.problem.settings import PlanSettings
 
 PLAN_FILE = "plan.json"
-BOUND_SCOPE = (
-    "The bound holds on the plan's own intervals, stages and forecast. A run can cost less, "
-    "since a plan rounds each drive up to the next interval."
-)
 TABLES = ("switching", "routes", "supply", "sops", "trucks")
 _WHEN = ["outlook", "time_s", "duration_s"]
 
@@ -71,6 +69,11 @@ class PlanResult(Displayable):
     def gap(self) -> float:
         """How far the cost is above the lower bound, as a share of the cost."""
         return self.plan.gap
+
+    @property
+    def proven(self) -> bool:
+        """Whether the gap is within 5%. If not, the plan is feasible but may be far from best."""
+        return is_proven(self.gap)
 
     @property
     def seconds(self) -> float:
@@ -128,15 +131,16 @@ class PlanResult(Displayable):
     @cached_property
     def switching(self) -> pd.DataFrame:
         """Each operation of a switch, at the time when it is to be complete."""
-        stages = self.plan.stages
         rows = [
+            (step.stage + 1, step.time_s, step.element, "close" if step.closes else "open")
+            for step in self.plan.steps
+            if not step.is_load
+        ] or [
             (number, stage.start_s, switch, action)
-            for number, stage in enumerate(stages, start=1)
+            for number, stage in enumerate(self.plan.stages, start=1)
             for action, switches in (("open", stage.opens), ("close", stage.closes))
             for switch in switches
         ]
-        if self.plan.steps:
-            rows = _in_steps(rows, self.plan.steps)
         return pd.DataFrame(rows, columns=["stage", "time_s", "switch", "action"])
 
     @cached_property
@@ -144,7 +148,7 @@ class PlanResult(Displayable):
         """Where each truck is docked. Between two stays it is on the road."""
         rows = [
             (truck, stay.sop, stay.start_s, stay.end_s)
-            for truck, stays in self.plan.routes.items()
+            for truck, stays in _routes(self).items()
             for stay in stays
         ]
         return pd.DataFrame(rows, columns=["truck", "sop", "start_s", "end_s"])
@@ -161,19 +165,34 @@ class PlanResult(Displayable):
 
     @cached_property
     def sops(self) -> pd.DataFrame:
-        """Each terminal's mode, and its power into the AC grid."""
+        """The mode of each terminal of an SOP or a dock, and its power into the AC grid."""
+        return self._terminals("sop", of_units=False)
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """The mode of each engine and stationary battery, and its power into the AC grid."""
+        return self._terminals("unit", of_units=True)
+
+    @cached_property
+    def jobs(self) -> pd.DataFrame:
+        """The repairs and the crews' manual operations, in the order in which they end."""
+        columns = [each.name for each in fields(Job)]
+        return pd.DataFrame(list(map(astuple, self.plan.jobs)), columns=columns)
+
+    def _terminals(self, key: str, *, of_units: bool) -> pd.DataFrame:
         rows = [
-            (*_when(point), *terminal, *setpoint)
+            (*_when(point), link, bus, shown_mode(self.case, link, mode), *powers)
             for point in self._points()
-            for terminal, *setpoint in zip(
+            for (link, bus), mode, *powers in zip(
                 self.case.terminals,
                 point.terminal_modes,
                 point.terminal_kw,
                 point.terminal_kvar,
                 strict=True,
             )
+            if (link in self.case.unit_by_name) == of_units
         ]
-        return pd.DataFrame(rows, columns=[*_WHEN, "sop", "bus", "mode", "p_kw", "q_kvar"])
+        return pd.DataFrame(rows, columns=[*_WHEN, key, "bus", "mode", "p_kw", "q_kvar"])
 
     @cached_property
     def trucks(self) -> pd.DataFrame:
@@ -184,6 +203,7 @@ class PlanResult(Displayable):
             for store, site, p_kw in zip(
                 self.case.stores, point.truck_sites, point.truck_kw, strict=True
             )
+            if store.name not in self.case.unit_by_name
         ]
         return pd.DataFrame(rows, columns=[*_WHEN, "truck", "docked_at", "p_kw"])
 
@@ -220,7 +240,8 @@ class PlanResult(Displayable):
 
 def write_plan(result: PlanResult, folder: Path) -> None:
     write_document(folder / PLAN_FILE, plan_document(result))
-    write_tables(result, TABLES, folder)
+    further = {"units": result.case.units, "jobs": result.plan.jobs}
+    write_tables(result, [*TABLES, *(name for name, rows in further.items() if rows)], folder)
     save_scenario(result.scenario, folder / INPUTS)
     try:
         write_tables(result, ["order"], folder)
@@ -234,8 +255,10 @@ def plan_document(result: PlanResult) -> dict[str, Any]:
         "scenario": result.case.name,
         "objective_usd": plan.objective_usd,
         "lower_bound_usd": plan.lower_bound_usd,
-        "lower_bound_scope": BOUND_SCOPE,
+        "lower_bound_scope": bound_scope(has_jobs=bool(plan.jobs)),
         "gap": plan.gap,
+        "proven": result.proven,
+        "gap_warning": unproven_warning(plan.gap) or None,
         "cost_usd": asdict(result.cost_usd),
         "outage_demand_kwh": result.outage_demand_kwh,
         "restored_kwh": result.restored_kwh,
@@ -247,7 +270,8 @@ def plan_document(result: PlanResult) -> dict[str, Any]:
         "solver": plan.solver,
         "stages": [_stage_document(result.case, stage) for stage in plan.stages],
         "steps": [_step_document(result.case, step) for step in plan.steps],
-        "routes": {truck: [asdict(stay) for stay in stays] for truck, stays in plan.routes.items()},
+        "routes": {truck: list(map(asdict, stays)) for truck, stays in _routes(result).items()},
+        "jobs": list(map(asdict, plan.jobs)),
         "notes": plan.notes,
         "warnings": result.scenario.warnings,
         "seed": result.seed,
@@ -256,9 +280,20 @@ def plan_document(result: PlanResult) -> dict[str, Any]:
     }
 
 
+def _routes(result: PlanResult) -> dict[str, tuple[Stay, ...]]:
+    units = result.case.unit_by_name
+    return {name: stays for name, stays in result.plan.routes.items() if name not in units}
+
+
 def _stage_document(case: Case, stage: Stage) -> dict[str, Any]:
-    forming = [{"sop": sop, "bus": bus} for sop, bus in sorted(stage.forming)]
-    return {"start": case.clock(stage.start_s), **asdict(stage), "forming": forming}
+    units, forming = case.unit_by_name, sorted(stage.forming)
+    return {
+        "start": case.clock(stage.start_s),
+        **asdict(stage),
+        "forming": [{"sop": link, "bus": bus} for link, bus in forming if link not in units],
+        "forming_units": [link for link, _ in forming if link in units],
+        "truck_held": stage.truck_held - units.keys(),
+    }
 
 
 def _step_document(case: Case, step: Step) -> dict[str, Any]:
@@ -268,22 +303,6 @@ def _step_document(case: Case, step: Step) -> dict[str, Any]:
         "served_kw": step.point.served_kw.sum(),
         "pickup_kw": step.point.pickup_kw.sum(),
     }
-
-
-def _in_steps(
-    rows: list[tuple[int, float, str, str]], steps: tuple[Step, ...]
-) -> list[tuple[int, float, str, str]]:
-    """Give the stages' operations the times and the sequence of their steps."""
-    stages: dict[tuple[str, str], list[int]] = {}
-    for number, _, switch, action in rows:
-        stages.setdefault((switch, action), []).append(number)
-    timed, number = [], 1
-    for step in (each for each in steps if not each.is_load):
-        action = "close" if step.closes else "open"
-        # A step that a later one undoes is in no stage's lists.
-        number = (stages.get((step.element, action)) or [number]).pop(0)
-        timed.append((number, step.time_s, step.element, action))
-    return timed
 
 
 def _when(point: OperatingPoint) -> tuple[str, float, float]:

@@ -47,7 +47,7 @@ class RunResult(Displayable):
     loads: pd.DataFrame
     """Each load's demand, the part served, its cap and what protection shed, over time."""
     sops: pd.DataFrame
-    """Each SOP terminal's mode, and its power into the AC grid, over time."""
+    """The mode of each terminal of an SOP or a dock, and its power into the AC grid, over time."""
     trucks: pd.DataFrame
     """Each truck's place, power and stored energy over time."""
     events: pd.DataFrame
@@ -60,6 +60,12 @@ class RunResult(Displayable):
     """In a paced run, how late each tick of the clock began."""
     order: pd.DataFrame = field(default_factory=order_table)
     """The switching order: every operation, cap and set-point, with the AC state after it."""
+    generators: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each engine's mode, power and remaining fuel over time. Empty in a case without any."""
+    storage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each stationary battery's mode, power and energy over time. Empty in a case without any."""
+    crews: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each crew's job, activity and place over time. Empty in a case without any."""
     folder: Path | None = None
     """Where the files are, if any were written."""
 
@@ -72,6 +78,11 @@ class RunResult(Displayable):
     def restoration(self) -> pd.DataFrame:
         """The outage area's demand over time, the part served, and their ratio."""
         return restoration_curve(self.buses, cut_off_times_s(self.scenario))
+
+    @property
+    def device_tables(self) -> dict[str, pd.DataFrame]:
+        """Those of `generators`, `storage` and `crews` that the case has, by name."""
+        return {name: getattr(self, name) for name in device_tables_of(self.case)}
 
     def to_pandapower(self, time_s: float) -> Any:
         """Give the state at a time as a `pandapowerNet`, which `runpp` solves to the same voltages.
@@ -88,7 +99,14 @@ class RunResult(Displayable):
         )
 
 
-TABLES = table_names(RunResult)
+def device_tables_of(case: Case) -> list[str]:
+    """Name the tables that only a case with such devices has, and that this one has."""
+    kinds = {"generators": case.engines, "storage": case.storage, "crews": case.crews}
+    return [name for name, devices in kinds.items() if devices]
+
+
+TABLES = [x for x in table_names(RunResult) if x not in ("generators", "storage", "crews")]
+"""The tables of every run."""
 
 
 class _EndedEarly(BaseException):
@@ -114,7 +132,7 @@ class RunInterrupted(_EndedEarly, KeyboardInterrupt):
 
 def write_run(result: RunResult, folder: Path) -> None:
     write_document(folder / SUMMARY_FILE, asdict(result.summary))
-    write_tables(result, TABLES, folder)
+    write_tables(result, [*TABLES, *device_tables_of(result.case)], folder)
 
 
 def load_results(folder: str | Path) -> RunResult:
@@ -122,7 +140,8 @@ def load_results(folder: str | Path) -> RunResult:
     folder = Path(folder).expanduser()
     summary = _read_summary(folder)
     scenario = load_inputs(folder)
-    tables = read_tables((name for name in TABLES if name != "order"), folder)
+    names = [*TABLES, *device_tables_of(scenario.case)]
+    tables = read_tables((name for name in names if name != "order"), folder)
     tables["order"] = read_order(folder)
     tables["events"] = with_fields(tables["events"], scenario.case)
     return RunResult(scenario=scenario, summary=summary, folder=folder, **tables)

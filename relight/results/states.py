@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relight.results.events import log_entries, movement
+from relight.results.units import terminal_table
 from scenarios.arrays import Complexes, Floats
 from scenarios.errors import InputError
 from scenarios.model.case import Case, Scenario, level_of
@@ -29,6 +30,8 @@ class _Tabled(Protocol):
     def sops(self) -> pd.DataFrame: ...
     @property
     def events(self) -> pd.DataFrame: ...
+    @property
+    def device_tables(self) -> dict[str, pd.DataFrame]: ...
 
 
 def net_at(run: _Tabled, seed: int, time_s: float) -> Any:
@@ -45,7 +48,7 @@ def net_at(run: _Tabled, seed: int, time_s: float) -> Any:
     buses = rows(run.buses, ["bus"], list(network.bus_index))
     branches = rows(run.branches, ["branch"], list(network.branch_index))
     loads = rows(run.loads, ["load"], [each.name for each in network.loads])
-    terminals = rows(run.sops, ["sop", "bus"], list(case.terminals))
+    terminals = rows(terminal_table(run.sops, run.device_tables), ["sop", "bus"], [*case.terminals])
     is_relevant = run.events["element_kind"].isin(("switch", "load", "generator"))
     events = log_entries(run.events[is_relevant & (run.events["time_s"] <= instant_s)])
     levels = draw_future(run.scenario, seed).actual.at(instant_s + 1e-7)

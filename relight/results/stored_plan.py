@@ -13,7 +13,7 @@ from relight.results.plan_result import PLAN_FILE, PlanResult, plan_document
 from relight.results.tables import read_table
 from scenarios.model.case import Case
 from scenarios.model.costs import Cost
-from solvers.plan import Stay
+from solvers.plan import Job, Stay
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class StageFacts:
     closes: tuple[str, ...]
     forming: tuple[dict[str, str], ...]
     loads_off: tuple[str, ...] = ()
+    forming_units: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class PlanFacts:
     seed: int
     stages: tuple[StageFacts, ...]
     routes: dict[str, tuple[Stay, ...]]
+    jobs: tuple[Job, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     versions: dict[str, str] = field(default_factory=dict)

@@ -66,6 +66,8 @@ class Summary:
     """The part of `unserved_kwh` that protection shed."""
     pickup_kwh: float = 0.0
     """What cold load drew on top of the demand."""
+    fuel_kwh: float = 0.0
+    """What engines and mobile generators gave."""
     outage_demand_kwh: float
     """The outage area's demand. A bus counts from when a fault first cuts it off."""
     restored_kwh: float
@@ -131,6 +133,7 @@ def summarize(
         unserved_outside_outage_kwh=totals.unserved_outside_outage_kwh,
         protection_shed_kwh=totals.protection_shed_kwh,
         pickup_kwh=totals.pickup_kwh,
+        fuel_kwh=totals.fuel_kwh,
         outage_demand_kwh=totals.outage_demand_kwh,
         restored_kwh=totals.restored_kwh,
         # A run that never got going has restored nothing, although it left no demand unserved.

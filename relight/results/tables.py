@@ -6,12 +6,12 @@ goes before text that a spreadsheet would take for a formula, and comes off agai
 
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scenarios.errors import InputError
@@ -22,6 +22,7 @@ _NEEDS_APOSTROPHE = re.compile(_CELL_START + r"(?='| *[=+\-@])(?![+-]\d+(?:\.\d+
 _ADDED_APOSTROPHE = re.compile(_CELL_START + "'")
 _QUOTED_CELL = re.compile(r'"([^"]*(?:""[^"]*)*)"')
 _TEXT_MARK = "\x01"
+_ROWS_AT_ONCE = 100_000
 _NUMERIC_KINDS = {"integer", "floating", "mixed-integer-float", "boolean"}
 
 
@@ -44,9 +45,12 @@ def read_tables(names: Iterable[str], folder: Path) -> dict[str, pd.DataFrame]:
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
     """Write the table's columns, but not its index. A missing value is an empty cell."""
     header = [name if name.isidentifier() else _quote(name) for name in map(str, table.columns)]
-    rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
+    columns = [_cells(column) for _, column in table.items()]
     with Path(path).open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.writelines(",".join(row) + "\n" for row in (header, *rows))
+        file.write(",".join(header) + "\n")
+        for start in range(0, len(table) if columns else 0, _ROWS_AT_ONCE):
+            part = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
+            file.write("\n".join(map(",".join, zip(*part, strict=True))) + "\n")
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
@@ -56,8 +60,10 @@ def read_table(path: str | Path) -> pd.DataFrame:
         if not content.strip():
             return pd.DataFrame()
         # pandas guesses types after it has dropped the quotes, so mark what they enclosed.
+        pieces = _QUOTED_CELL.split(content)
+        pieces[1::2] = map(_TEXT_MARK.__add__, pieces[1::2])
         table = pd.read_csv(
-            io.StringIO(_QUOTED_CELL.sub(rf'"{_TEXT_MARK}\1"', content), newline=""),
+            io.StringIO('"'.join(pieces), newline=""),
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,
@@ -69,17 +75,31 @@ def read_table(path: str | Path) -> pd.DataFrame:
         raise InputError(f"{path}: cannot read this table: {reason}") from error
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = pd.Series([_restore(cell) for cell in table[name]], dtype=object)
+            table[name] = pd.Series(_mapped(table[name].to_numpy(), _restore, None), dtype=object)
     return table.rename(columns=_restore)
 
 
-def _cells(column: pd.Series) -> list[str]:
-    is_numeric = pd.api.types.infer_dtype(column, skipna=True) in _NUMERIC_KINDS
-    quote = cache(_quote)  # the same names come back at every instant
-    return [
-        "" if missing else str(value) if is_numeric else quote(str(value))
-        for value, missing in zip(column.tolist(), column.isna().tolist(), strict=True)
-    ]
+def _cells(column: pd.Series) -> np.ndarray:
+    values = column.to_numpy()
+    if values.dtype == np.float64:
+        # By their bits, since 0.0 equals -0.0.
+        codes, distinct = pd.factorize(values.view(np.int64))
+        cells = np.array(list(map(repr, distinct.view(np.float64).tolist())), dtype=object)[codes]
+        cells[np.isnan(values)] = ""
+        return cells
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    worded = str if kind in _NUMERIC_KINDS else lambda value: _quote(str(value))
+    if kind in ("string", "boolean"):
+        return _mapped(values, worded, "")
+    pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return np.array(["" if missing else worded(value) for value, missing in pairs], dtype=object)
+
+
+def _mapped(values: np.ndarray, function: Callable[[Any], object], missing: object) -> np.ndarray:
+    """Apply a function once to each distinct value, as the same ones come back at every instant."""
+    listed = values.tolist()
+    results = {value: missing if pd.isna(value) else function(value) for value in set(listed)}
+    return np.array(list(map(results.__getitem__, listed)), dtype=object)
 
 
 def _quote(text: str) -> str:

@@ -20,6 +20,7 @@ from relight.results.documents import plain
 from relight.results.doubts import plan_doubts
 from relight.results.folder import INPUTS, OutputFolder
 from relight.results.order.columns import order_table
+from relight.results.order.rounds import trips_before
 from relight.results.run_result import RunError, RunInterrupted, RunResult, write_run
 from relight.results.summary import Summary, summarize
 from relight.studies.inputs import check_seed, resolve_scenario
@@ -90,7 +91,7 @@ def run(
         if target is not None:
             result = _store(result, recording, target)
     if result.folder is not None:
-        add_report(result.folder)
+        add_report(result.folder, result)
 
     if recording.status == "interrupted":
         raise RunInterrupted(result)
@@ -116,6 +117,7 @@ def _collect(recording: Recording, summary: Summary) -> RunResult:
         scenario=recording.scenario,
         summary=summary,
         **vars(recording.tables),
+        **recording.device_tables,
         rolls=rolls,
         order=order,
         calls=pd.DataFrame(calls, columns=["time_s", "causes", "seconds", "answered_s", "late"]),
@@ -140,8 +142,10 @@ def _store(result: RunResult, recording: Recording, target: OutputFolder) -> Run
 def _answers(recording: Recording) -> Iterator[TimedCommands]:
     """The commands that each call of the controller returned, with the time they arrived."""
     by_call = itertools.groupby(recording.commands, lambda each: (each.time_s, each.answer))
-    for (time_s, _), received in by_call:
-        yield time_s, [each.command for each in received if isinstance(each.command, Command)]
+    trips = trips_before(recording)
+    for (time_s, answer), received in by_call:
+        commands = [each.command for each in received if isinstance(each.command, Command)]
+        yield TimedCommands(time_s, commands, trips.get(answer, ""))
 
 
 @contextmanager

@@ -4,10 +4,12 @@ import openpyxl
 import pytest
 
 import relight
+from controllers.replay.command_log import write_commands
 from controllers.replay.controller import Replay
 from relight import CloseSwitch, SetTerminal
 from relight.results.order.table import order_of
 from relight.results.tables import write_table
+from relight.studies.run import _answers
 from scenarios.model.devices import Sop
 from tests.support.order import COLD, Restless, real_town, town
 from tests.support.report import ODD, village
@@ -32,6 +34,10 @@ def replayed(study, file, seed=0):
 def again(first, folder):
     write_table(order_of(first).iloc[:, :5], folder / "order.csv")
     return replayed(first.scenario, folder, first.seed)
+
+
+def from_log(first, folder):
+    return replayed(first.scenario, write_commands(folder, _answers(first)), first.seed)
 
 
 def moves(recording):
@@ -73,6 +79,24 @@ def test_a_set_point_that_came_after_a_trip_does_not_avert_it(tmp_path):
     order = order_of(first)
     assert order.action.tolist()[2:] == ["close", "trip", "set_dc_voltage", "set_pq"]
     assert order_of(again(first, tmp_path)).equals(order)
+    assert order_of(from_log(first, tmp_path)).equals(order)
+
+
+class SecondThoughts(Script):
+    """Lets a terminal trip as it starts, and only then gives it a set-point that holds."""
+
+    def act(self, observation):
+        has_latched = [each.causes for each in self.seen[-1:]] == [observation.causes] == [{"trip"}]
+        return [*super().act(observation), *[SetTerminal("X", "c", "pq")] * has_latched]
+
+
+def test_a_terminal_that_trips_as_it_starts_trips_again(tmp_path):
+    study = town(sops=(Sop("X", ("a", "c"), 500.0),))
+    start = [SetTerminal("X", "a", "dc_voltage"), SetTerminal("X", "c", "forming")]
+    first = run(study, SecondThoughts({0: start}))
+    assert order_of(first).action.tolist()[-2:] == ["trip", "set_pq"]
+    for second in (again(first, tmp_path), from_log(first, tmp_path)):
+        assert moves(second) == moves(first)
 
 
 def test_odd_names_survive_a_spreadsheet(tmp_path):

@@ -19,7 +19,7 @@ def small():
 
 @pytest.fixture(autouse=True)
 def _no_report(monkeypatch):
-    monkeypatch.setattr("relight.studies.run.add_report", lambda folder: None)
+    monkeypatch.setattr("relight.studies.run.add_report", lambda *_: None)
 
 
 class Fidget(relight.Controller):

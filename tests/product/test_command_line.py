@@ -36,7 +36,7 @@ class Hangs(relight.Controller):
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    monkeypatch.setattr("relight.studies.run.add_report", lambda folder: None)
+    monkeypatch.setattr("relight.studies.run.add_report", lambda *_: None)
 
 
 def summary_in(folder):

@@ -22,7 +22,7 @@ def result(tmp_path_factory):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("relight.studies.run.add_report", lambda folder: None)
+    monkeypatch.setattr("relight.studies.run.add_report", lambda *_: None)
 
 
 def assert_same_tables(one, other, names):
@@ -72,7 +72,15 @@ def test_the_folder_holds_what_the_design_promises(result):
     summary = json.loads((result.folder / "summary.json").read_text())
     costs = summary["cost_usd"]
     assert (summary["format"], summary["versions"]["relight"]) == (1, relight.__version__)
-    assert set(costs) == {"total", "unserved", "line_loss", "mes_loss", "sop_loss", "switching"}
+    assert set(costs) == {
+        "total",
+        "unserved",
+        "line_loss",
+        "mes_loss",
+        "sop_loss",
+        "switching",
+        "fuel",
+    }
     assert 2 * costs["total"] == pytest.approx(sum(costs.values()))
     for name, columns in {
         "buses": "time_s duration_s bus energized vm_pu demand_kw served_kw served_kvar "
@@ -138,10 +146,10 @@ def test_ctrl_c_while_saving_waits_for_the_files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "step", ["relight.reporting.writing.report", "relight.studies.run.check_rolls"]
+    "step", ["relight.reporting.writing.write_report", "relight.studies.run.check_rolls"]
 )
 def test_a_failure_after_the_simulation_loses_no_results(step, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(step, lambda *arguments: 1 / 0)
+    monkeypatch.setattr(step, lambda *_, **__: 1 / 0)
     relight.run(TINY, controller="none", out=tmp_path)
     assert relight.load_results(tmp_path).summary.unserved_kwh == pytest.approx(400)
     assert "ZeroDivisionError" in caplog.text

@@ -22,7 +22,7 @@ ODD = {
 
 def history_of(study, script=None):
     recording = run(study, script)
-    return History(study, recording.tables)
+    return History(study, recording.tables, recording.device_tables)
 
 
 def village(bus="a", switch="T", sop="X", truck="truck"):

@@ -1,11 +1,18 @@
-// The readings of trucks and SOP terminals, beside the maps.
+// The readings of trucks, crews, terminals and units, beside the maps.
+
+/** An endless store has no figures, and is always full. */
+const heldPercent = (energy, capacity) => (energy === null ? 100 : (100 * energy) / (capacity || 1));
 
 class DeviceView {
   constructor(panel, scene) {
     this.scene = scene;
+    const { terminals } = scene.grid;
+    const firstUnit = terminals.length - scene.units.length;
     this.updates = [
       ...scene.trucks.map((truck, index) => this.addTruck(panel, truck, index)),
-      ...scene.grid.terminals.map((terminal, index) => this.addTerminal(panel, terminal, index)),
+      ...scene.crews.map((crew, index) => this.addCrew(panel, crew, index)),
+      ...scene.units.map((unit, index) => this.addUnit(panel, unit, index, firstUnit + index)),
+      ...terminals.slice(0, firstUnit).map((each, index) => this.addTerminal(panel, each, index)),
     ];
   }
 
@@ -24,9 +31,29 @@ class DeviceView {
     const { state, power, bar } = this.addRow(panel, "battery", truck.name);
     return (frame) => {
       const { doing, p_kw, energy_kwh } = frame.trucks[index];
-      const percent = (100 * energy_kwh) / (truck.capacity_kwh || 1);
+      const percent = heldPercent(energy_kwh, truck.capacity_kwh);
       state.textContent = state.title = `${whole(percent)}%, ${doing}`;
       power.textContent = `${whole(p_kw)} kW`;
+      bar.style.width = `${percent}%`;
+    };
+  }
+
+  addCrew(panel, crew, index) {
+    const { state } = this.addRow(panel, "crew-row", crew.name);
+    return (frame) => (state.textContent = state.title = frame.crews[index]);
+  }
+
+  /** A unit is a terminal with a store behind it. Its gauge shows that store, unless it is endless. */
+  addUnit(panel, unit, index, terminal) {
+    const update = this.addTerminal(panel, this.scene.grid.terminals[terminal], terminal);
+    const [state, bar] = [".state", "i"].map((part) => panel.lastChild.querySelector(part));
+    return (frame) => {
+      update(frame);
+      const { energy_kwh, starting } = frame.units[index];
+      if (starting) state.textContent = "starting";
+      if (energy_kwh === null) return;
+      const percent = heldPercent(energy_kwh, unit.capacity_kwh);
+      state.prepend(`${whole(percent)}%, `);
       bar.style.width = `${percent}%`;
     };
   }

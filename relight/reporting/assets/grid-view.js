@@ -3,6 +3,7 @@
 const BUS_RADIUS = 5.5;
 const LEGIBLE_SCALE = 0.65;
 const IDLE_KW = 1;
+const UNIT_NAMES = { engine: "Generator", storage: "Battery" };
 
 class GridView {
   constructor(svg, scene) {
@@ -121,9 +122,12 @@ class GridView {
     };
   }
 
-  addSop(layer, { name, label, at, width }, index) {
+  addSop(layer, { name, kind, label, at, width }, index) {
     const group = addShape(layer, "g", { transform: placed(at, this.grid.symbol_scale) });
-    addShape(group, "rect", { x: -width / 2, y: -9, width, height: 18, rx: 9 });
+    addShape(group, "rect", { x: -width / 2, y: -9, width, height: 18, rx: kind ? 2 : 9 });
+    if (UNIT_NAMES[kind]) {
+      addShape(group, "use", { href: `#${kind}`, transform: placed([0, -17]), class: "unit" });
+    }
     addShape(group, "text", {}, label);
     const guest = addShape(group, "use", {
       href: "#truck", transform: placed([0, -17], 0.8), class: "guest",
@@ -131,6 +135,7 @@ class GridView {
     const docked = () => this.scene.trucks.filter((_, each) => this.frame.trucks[each].sop === index);
     explain(group, () => [
       name,
+      kind === "dock" ? "Dock for trucks" : UNIT_NAMES[kind],
       this.frame.broken_sops.includes(index) && "Broken down",
       ...docked().map((truck) => `${truck.name} is docked here`),
     ]);

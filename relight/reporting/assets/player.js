@@ -9,7 +9,7 @@ class Player {
     this.scene = scene;
     this.frames = [];
     this.events = [];
-    this.tracks = scene.trucks.map(() => []);
+    this.tracks = [...scene.trucks, ...scene.crews].map(() => []);
     this.time = this.end = 0;
     this.roads = scene.roads && new RoadView(this.part("roads"), scene);
     this.views = [
@@ -73,7 +73,7 @@ class Player {
     const frame = this.frames.findLast((each) => each.time_s <= this.time);
     if (!frame) return;
     if (frame !== this.frame) this.show(frame);
-    this.roads?.moveTrucks(this.tracks, this.time);
+    this.roads?.moveVehicles(this.tracks, this.time);
     const clock = this.clock(this.time);
     const rush = this.scene.peaks_s.some(([start, end]) => start <= this.time && this.time < end);
     this.part("clock").textContent = clock;

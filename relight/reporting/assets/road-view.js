@@ -1,4 +1,4 @@
-// The road map, with trucks that glide between the recorded frames.
+// The road map, with trucks and crews that glide between the recorded frames.
 
 class RoadView {
   constructor(svg, scene) {
@@ -17,6 +17,12 @@ class RoadView {
       explain(shape, () => [name, this.frame.trucks[index].doing]);
       return shape;
     });
+    const crews = scene.crews.map(({ name }, index) => {
+      const shape = addShape(svg, "use", { href: "#crew", class: "crew", "data-name": name });
+      explain(shape, () => [name, this.frame.crews[index]]);
+      return shape;
+    });
+    this.vehicles = [...this.trucks, ...crews];
     makeZoomable(svg, width, height);
   }
 
@@ -37,10 +43,10 @@ class RoadView {
     this.trucks.forEach((shape, index) => shape.classList.toggle("broken", frame.trucks[index].broken));
   }
 
-  /** `tracks` holds each truck's [time, x, y] wherever it started, stopped or turned. */
-  moveTrucks(tracks, time) {
+  /** `tracks` holds each vehicle's [time, x, y] wherever it started, stopped or turned. */
+  moveVehicles(tracks, time) {
     const taken = [];
-    this.trucks.forEach((shape, index) => {
+    this.vehicles.forEach((shape, index) => {
       const track = tracks[index];
       if (!track.length) return;
       const last = Math.max(track.findLastIndex(([passed]) => passed <= time), 0);

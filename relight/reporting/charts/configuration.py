@@ -1,12 +1,15 @@
 """The one-line diagram at each stage of the restoration."""
 
 import math
+from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from relight.reporting import palette
@@ -16,8 +19,11 @@ from relight.reporting.drawing.grid import WIDTH, GridDiagram
 from relight.reporting.history import History
 from relight.reporting.stages import RunStage, lasting
 from relight.reporting.wording import percent, short, span
+from scenarios.arrays import Floats
 
 MOST_STAGES = 4
+MOST_SHAPES = 1000
+"""Past this many, the lines of a colour are drawn as one, and the buses as a picture."""
 FONT_PT = 7
 TEXT: dict[str, Any] = {"size": FONT_PT, "ha": "center", "va": "center_baseline", "zorder": 5}
 UNITS_PER_POINT = WIDTH / (72 * FULL_WIDTH_IN / 2)
@@ -85,7 +91,9 @@ class _Panel:
         faces = np.where(is_served, self._colours, "white")
         size = np.where(history.demand_kw[step] > 0, 24, 5) * self._diagram.scale**2
         x, y = self._diagram.buses.T
-        self._axes.scatter(x, y, size, faces, edgecolors=list(self._colours), lw=0.8, zorder=3)
+        edges = _rgba(self._colours)
+        dots = self._axes.scatter(x, y, size, _rgba(faces), edgecolors=edges, lw=0.8, zorder=3)
+        dots.set_rasterized(len(x) > MOST_SHAPES)
 
     def _sops(self) -> None:
         case, diagram = self._history.case, self._diagram
@@ -120,8 +128,7 @@ class _Panel:
             (switch.name, at) for switch, closed, at in states if closed == switch.normally_open
         ]
         canvas = Canvas(diagram.width, diagram.height, UNITS_PER_POINT)
-        for path in diagram.branches:
-            canvas.stroke(path)
+        canvas.stroke(*diagram.branches)
         for link, at in zip(self._history.case.dc_links, diagram.sops, strict=True):
             canvas.stamp(at, text_width(short(link.name), FONT_PT) + 4, FONT_PT + 4)
         for at in (*diagram.switches, *self._crosses):
@@ -136,8 +143,22 @@ class _Panel:
         self._axes.scatter(x, y, 60, palette.VERMILION, marker="x", lw=2.2, zorder=6)
 
     def _lines(self, paths: list, colours: object, width: float, style: str = "-") -> None:
+        if len(paths) > MOST_SHAPES:  # One path with gaps is drawn far sooner than thousands.
+            each = np.broadcast_to(np.array(colours), len(paths))
+            colours = list(dict.fromkeys(each.tolist()))
+            paths = [_with_gaps(compress(paths, each == colour)) for colour in colours]
         lines = LineCollection(paths, colors=colours, linewidths=width, linestyles=style)
         self._axes.add_collection(lines, autolim=False)
+
+
+def _rgba(colours: np.ndarray) -> Floats:
+    distinct, positions = np.unique(colours, return_inverse=True)
+    return np.asarray(to_rgba_array(distinct.tolist())[positions])
+
+
+def _with_gaps(paths: Iterable[Floats]) -> Floats:
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([part for path in paths for part in (path, gap)])
 
 
 def _key(colours: dict[str, str]) -> dict[str, Artist]:

@@ -27,13 +27,18 @@ MOST_SOURCES = 8
 MOST_BLOCKS = 12
 CAUSE_COLOURS = {
     Cause.NO_PATH: palette.INK,
+    Cause.FOLLOWERS: "#332288",
+    Cause.REPAIR: "#44aa99",
+    Cause.START: "#bbccee",
     Cause.SWITCH: palette.SKY,
     Cause.FAULT: "#882255",
     Cause.TRIPPED: palette.ORANGE,
     Cause.LINE: palette.VERMILION,
     Cause.VOLTAGE: palette.PINK,
     Cause.CONVERTER: palette.SAND,
+    Cause.ENGINE: "#999933",
     Cause.ENERGY: palette.GREEN,
+    Cause.FUEL: "#663300",
     Cause.TOO_LARGE: palette.BLUE,
     Cause.CHOICE: palette.GREY,
 }

@@ -1,6 +1,7 @@
 """Unserved energy by block and by cause. A block is a part of the grid between switches."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from relight.reporting.darkness.connectivity import Connectivity
 from relight.reporting.darkness.diagnosis import Diagnosis
 from relight.reporting.darkness.reasons import Cause, Reason
+from relight.reporting.darkness.repairs import Repairs
 from relight.reporting.darkness.room import Sizing
 from relight.reporting.history import History
 from scenarios.arrays import Ints
@@ -42,20 +44,31 @@ def dark_blocks(history: History) -> list[DarkBlock]:
     block_of, blocks = _blocks(history)
     known: dict[tuple, Connectivity] = {}
     sizing = Sizing(history) if history.case.has_block_loads else None
+    repairs = Repairs(history)
     for step, hours in enumerate(history.durations_s / 3600):
         lacking = np.flatnonzero(history.unserved_kw[step] > NEGLIGIBLE_KW)
         if not (hours and len(lacking)):
             continue
         configuration = Connectivity.configuration(history, step)
         if configuration not in known:
-            known[configuration] = Connectivity(history, step)
+            known[configuration] = Connectivity(history, step, repairs)
         diagnosis = Diagnosis(history, step, known[configuration], sizing)
-        for bus in lacking.tolist():
-            lost_kwh = float(hours * history.unserved_kw[step, bus])
-            blocks[block_of[bus]].unserved_kwh[diagnosis.reason(bus)] += lost_kwh
+        lost_kwh = (hours * history.unserved_kw[step, lacking]).tolist()
+        for bus, block, kwh in zip(lacking.tolist(), block_of[lacking], lost_kwh, strict=True):
+            blocks[block].unserved_kwh[diagnosis.reason(bus)] += kwh
     return sorted(
         (block for block in blocks if block.unserved_kwh), key=lambda block: -block.total_kwh
     )
+
+
+def ranked_causes(blocks: Sequence[DarkBlock]) -> list[tuple[Cause, float, list[Reason]]]:
+    """List each cause with its share of the unserved energy and its reasons, all worst first."""
+    whole = DarkBlock([], 0.0)
+    for block in blocks:
+        for reason, kwh in block.unserved_kwh.items():
+            whole.unserved_kwh[reason] += kwh
+    shares = {x: kwh / whole.total_kwh for x in Cause if (kwh := whole.kwh_from(x))}
+    return [(x, shares[x], whole.reasons(x)) for x in sorted(shares, key=lambda x: -shares[x])]
 
 
 def _blocks(history: History) -> tuple[Ints, list[DarkBlock]]:

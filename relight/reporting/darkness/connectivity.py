@@ -1,15 +1,18 @@
 """What is joined to what, and what could be, in one configuration of the grid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from relight.reporting.darkness.awaited import Awaited
+from relight.reporting.darkness.followers import followers
+from relight.reporting.darkness.repairs import Repairs
 from relight.reporting.history import History
 from relight.reporting.switching import Operation
+from relight.reporting.wording import some
 from scenarios.arrays import Bools
-from scenarios.graph.search import spread_supply
 from scenarios.graph.trees import Trees, nearest_edges
 from scenarios.model.breakers import joined_to_faults
 from scenarios.model.damage import conducting, substation_buses
@@ -19,11 +22,11 @@ from scenarios.model.devices import DcLink
 class Connectivity:
     """The islands and trees of every instant with the same `configuration`. Buses are numbers."""
 
-    def __init__(self, history: History, step: int) -> None:
+    def __init__(self, history: History, step: int, repairs: Repairs) -> None:
+        self._history, self._step, self._repairs = history, step, repairs
         self._network = network = history.network
         self._graph = graph = history.graph
         self._damage = damage = history.damage(step)
-        self._under_way = history.under_way(step)
         self._substations = substation_buses(network, damage)
         states = zip(network.switch_by_name, history.switch_closed[step], strict=True)
         opened = {name for name, closed in states if not closed}
@@ -42,6 +45,8 @@ class Connectivity:
         dark = ~history.energized[step]
         self._dark_edges = self._usable & dark[graph.start] & dark[graph.end]
         self._dark_trees: dict[int, Trees] = {}
+        self._ties: dict[int, list[tuple[int, int, int]]] = {}
+        self._awaited: dict[tuple[Operation, ...], Awaited] = {}
         self.dark_group = graph.islands(self._dark_edges).labels()
         """A label that each dark bus shares with the dark buses that switching could join it to."""
 
@@ -52,7 +57,7 @@ class Connectivity:
         return (
             *(array[step].tobytes() for array in (*arrays, history.energized)),
             tuple(history.holding_sources(step)),
-            tuple(history.under_way(step)),
+            tuple(history.faults(step)),
             history.stuck_switches(step),
             history.broken_sops(step),
         )
@@ -69,27 +74,28 @@ class Connectivity:
         return self._reach(bus for link in sites for bus in self.terminal_buses(link))
 
     @cached_property
-    def awaited(self) -> dict[int, list[Operation]]:
-        """For each bus, the operations on its feeder or on those about to be joined to it.
+    def repairs(self) -> dict[int, str]:
+        """The repairs that must come before a substation can supply each bus, if they will."""
+        return self._repairs.awaited(self._step, self._usable)
 
-        The soonest comes first. Of those that end together, the nearest closing does.
-        """
-        branches = {
-            operation: self._network.branch_index[operation.switch.branch]
-            for operation in self._under_way
-            if operation.switch.branch not in self._damage.branches
-        }
-        joined = self._closed.copy()
-        joined[list(branches.values())] = True
-        near = [
-            ((operation.ended_s, not operation.closes, hops), bus, operation)
-            for operation, branch in branches.items()
-            for bus, hops in self._hops_from(branch, joined).items()
-        ]
-        awaited: dict[int, list[Operation]] = {}
-        for _, bus, operation in sorted(near, key=lambda each: each[0]):
-            awaited.setdefault(bus, []).append(operation)
-        return awaited
+    @cached_property
+    def followers(self) -> dict[int, str]:
+        """The sources of each dark group that could run only if another held its voltage."""
+        found: dict[int, list[str]] = {}
+        for each in followers(self._history.case):
+            if not self._history.lost_buses[self._step, each.bus]:
+                found.setdefault(self.dark_group[each.bus], []).append(each.name)
+        return {group: some(names) for group, names in found.items()}
+
+    def awaited(self, under_way: Iterable[Operation]) -> Awaited:
+        """Find the buses that some operations bear on."""
+        sound = tuple(x for x in under_way if x.switch.branch not in self._damage.branches)
+        if sound not in self._awaited:
+            branches = [self._network.branch_index[each.switch.branch] for each in sound]
+            joined = self._closed.copy()
+            joined[branches] = True
+            self._awaited[sound] = Awaited(self._graph, joined, self._substations, sound, branches)
+        return self._awaited[sound]
 
     @cached_property
     def unisolated(self) -> dict[int, str]:
@@ -103,13 +109,15 @@ class Connectivity:
 
     def ties_into(self, group: int) -> list[tuple[int, int, int]]:
         """List the live bus, the dark bus and the branch of each way into a dark group, by name."""
-        is_inside = self.dark_group == group
-        crosses = self._usable & (is_inside[self._graph.start] != is_inside[self._graph.end])
-        ties = []
-        for edge in np.flatnonzero(crosses).tolist():
-            live, dark = sorted(self._graph.ends[edge], key=lambda bus: is_inside[bus])
-            ties.append((live, dark, edge))
-        return sorted(ties, key=lambda tie: self._network.buses[tie[0]].name)
+        if group not in self._ties:
+            is_inside = self.dark_group == group
+            crosses = self._usable & (is_inside[self._graph.start] != is_inside[self._graph.end])
+            ties = []
+            for edge in np.flatnonzero(crosses).tolist():
+                live, dark = sorted(self._graph.ends[edge], key=lambda bus: is_inside[bus])
+                ties.append((live, dark, edge))
+            self._ties[group] = sorted(ties, key=lambda tie: self._network.buses[tie[0]].name)
+        return self._ties[group]
 
     def dark_tree(self, root: int) -> Trees:
         """Give the shortest ways by which one bus of a dark group could feed the others."""
@@ -129,19 +137,3 @@ class Connectivity:
             for pair in pairwise(self.terminal_buses(link)):
                 islands.join(*pair)
         return islands.fed()
-
-    def _hops_from(self, branch: int, joined: Bools) -> dict[int, int]:
-        """Count the branches from one branch to each bus that is joined to it by no substation."""
-        hops: dict[int, int] = {}
-
-        def onward(bus: int) -> Iterator[tuple[int, int, int]]:
-            for other, edge in self._graph.neighbours[bus]:
-                if joined[edge] and other not in self._substations:
-                    yield hops[bus] + 1, edge, other
-
-        ends = [
-            (0, branch, bus) for bus in self._graph.ends[branch] if bus not in self._substations
-        ]
-        for count, _, bus in spread_supply(ends, onward):
-            hops[bus] = count
-        return hops

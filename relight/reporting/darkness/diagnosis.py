@@ -1,7 +1,8 @@
 """Finds, from the recorded AC state alone, what keeps a bus from being served at one instant."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from relight.reporting.darkness.room import Pickup, Sizing
 from relight.reporting.darkness.trips import standing_trips
 from relight.reporting.history import History
 from relight.reporting.switching import Operation
+from scenarios.arrays import Bools
 from scenarios.model.devices import DcLink
 
 EMPTY_MARGIN = 0.02
 """The share of its capacity that a truck may keep for driving, and still count as empty."""
 NOTICEABLE_SHARE = 0.01
 CHOICE = Reason(Cause.CHOICE)
+_OUT_OF_REACH = (Cause.NO_PATH, Cause.FOLLOWERS, Cause.REPAIR)
 
 
 class Diagnosis:
@@ -30,6 +33,9 @@ class Diagnosis:
         self._history, self._step, self._connectivity = history, step, connectivity
         self._case, self._network = history.case, history.network
         self._terminals = [(x, self._network.bus_index[bus]) for x, bus in self._case.terminals]
+        self._time_s, self._is_live = float(history.times_s[step]), history.energized[step].tolist()
+        self._awaited = connectivity.awaited(history.under_way(step))
+        self._gainers: dict[int, list[bool]] = {}
         self._groups: dict[int, Reason | None] = {}
         self._links: dict[tuple[DcLink, frozenset[str]], Reason | None] = {}
 
@@ -37,9 +43,9 @@ class Diagnosis:
         """Find why a bus is not served in full."""
         switch = self._awaited_switch(bus)
         waiting = Reason(Cause.SWITCH, switch) if switch else None
-        if not self._history.energized[self._step, bus]:
+        if not self._is_live[bus]:
             island, limit = self._connectivity.island[bus], self._pickup_limit(bus)
-            if not (limit and limit.cause is Cause.NO_PATH):
+            if not (limit and limit.cause in _OUT_OF_REACH):
                 if fault := self._connectivity.unisolated.get(island):
                     return Reason(Cause.FAULT, fault)
                 if breaker := self._breakers.get(island):
@@ -67,26 +73,36 @@ class Diagnosis:
 
     def _awaited_switch(self, bus: int) -> str:
         """Find a switch near the bus that is being operated and after which it gains, if any."""
-        time_s = self._history.times_s[self._step]
         for load, start_s, end_s in self._history.load_closings.get(bus, ()):
-            if start_s <= time_s < end_s and self._history.energized[self._step, bus]:
+            if start_s <= self._time_s < end_s and self._is_live[bus]:
                 return f"that of load {load}"
-        for operation in self._connectivity.awaited.get(bus, ()):
-            # In a stepwise control room's queue, an operation waits for those before it.
-            is_queued = self._history.is_busy(time_s, operation.ended_s)
-            if (operation.started_s <= time_s or is_queued) and self._gains(bus, operation):
-                return operation.switch.name
-        return ""
+        operation = self._awaited.first(bus, partial(self._helps, bus))
+        return operation.switch.name if operation else ""
 
-    def _gains(self, bus: int, operation: Operation) -> bool:
+    def _helps(self, bus: int, operation: Operation) -> bool:
+        if id(operation) not in self._gainers:
+            self._gainers[id(operation)] = (
+                self._gains(operation) & self._is_due(operation)
+            ).tolist()
+        return self._gainers[id(operation)][bus]
+
+    def _is_due(self, operation: Operation) -> bool:
+        """Say whether an operation has begun, or waits only for a busy control room or a crew."""
+        return (
+            operation.started_s <= self._time_s
+            or self._history.is_busy(self._time_s, operation.ended_s)
+            or bool(self._case.crews and operation.switch.is_manual)
+        )
+
+    def _gains(self, operation: Operation) -> Bools:
+        """Mark the buses that get more power or a new source once an operation has ended."""
         history, now = self._history, self._step
         if not operation.moved:  # It failed or the run ended, so only the intention is known.
-            dark = not history.energized[now, bus]
-            return operation.closes and dark and self._connectivity.on_grid[bus]
+            return ~history.energized[now] & self._connectivity.on_grid & operation.closes
         after = history.step_at(operation.ended_s)
-        rise = history.served_share[after, bus] - history.served_share[now, bus]
-        has_new_source = history.source[after, bus] not in (None, history.source[now, bus])
-        return has_new_source or rise > NOTICEABLE_SHARE
+        rise = history.served_share[after] - history.served_share[now]
+        has_new_source = history.energized[after] & (history.source[after] != history.source[now])
+        return np.asarray(has_new_source | (rise > NOTICEABLE_SHARE))
 
     def _pickup_limit(self, bus: int) -> Reason | None:
         """Find what stops a dark bus from being picked up, by any of the ways that lead to it."""
@@ -100,16 +116,22 @@ class Diagnosis:
         ties = [self._supply_limit(each, frozenset()) for each, *_ in grid.ties_into(group)]
         links = [x for x in grid.links if group in grid.dark_group[grid.terminal_buses(x)]]
         ways = ties + [way for x in links if x.can_form for way in self._ways_into(x, frozenset())]
+        repair = "" if grid.on_grid[bus] else grid.repairs.get(bus, "")
         if ways:
-            return _unless_one_is_free(ways)
+            limit = _unless_one_is_free(ways)
+            return limit and limit._replace(repair=repair)
         if grid.on_grid[bus]:
             return None
         has_truck = len(self._history.broken_trucks(self._step)) < len(self._case.trucks)
-        return Reason(Cause.ENERGY if has_truck and grid.near_docks[bus] else Cause.NO_PATH)
+        if has_truck and grid.near_docks[bus]:
+            return Reason(Cause.ENERGY, repair=repair)
+        if names := grid.followers.get(group):
+            return Reason(Cause.FOLLOWERS, names, repair=repair)
+        return Reason(Cause.REPAIR, repair) if repair else Reason(Cause.NO_PATH)
 
     def _supply_limit(self, bus: int, passed: frozenset[str]) -> Reason | None:
         """The limit that more power for a live bus would meet, following it back through SOPs."""
-        if limit := self._feeder_limits.get(bus):
+        if limit := self._feeder_limit(bus):
             return limit
         terminal = self._forming.get(self._history.source[self._step, bus])
         if terminal is None:
@@ -145,44 +167,58 @@ class Diagnosis:
         history, step = self._history, self._step
         kva = np.hypot(history.terminal_kw[step, terminal], history.terminal_kvar[step, terminal])
         is_full = kva >= FULL * self._link_of(terminal).rating_kva
-        return Reason(Cause.CONVERTER, history.terminal_names[terminal]) if is_full else None
+        return self._at_rating(history.terminal_names[terminal]) if is_full else None
+
+    def _at_rating(self, name: str) -> Reason:
+        burns_fuel = any(x.name == name and not x.can_charge for x in self._case.stores)
+        return Reason(Cause.ENGINE if burns_fuel else Cause.CONVERTER, name)
 
     def _store_limit(self, column: int) -> Reason | None:
         """Find a store's limit, which is energy also if it is eked out until later in its stay."""
         history, step, store = self._history, self._step, self._case.stores[column]
         if history.truck_kw[step, column] >= FULL * store.power_kw:
-            return Reason(Cause.CONVERTER, store.name)
+            return self._at_rating(store.name)
+        if store.name in history.starting(step):
+            return Reason(Cause.START, store.name)
+        if store.capacity_kwh == math.inf:
+            return None
         sites = history.docked_at[step:, column]
         stay = np.logical_and.accumulate(sites == sites[0])
         least_kwh = history.final_energy_kwh[step:, column][stay].min()
         is_spent = least_kwh <= store.min_kwh + EMPTY_MARGIN * store.capacity_kwh
-        return Reason(Cause.ENERGY, store.name) if is_spent else None
+        cause = Cause.ENERGY if store.can_charge else Cause.FUEL
+        return Reason(cause, store.name) if is_spent else None
+
+    def _feeder_limit(self, bus: int) -> Reason | None:
+        """Find a full line upstream of a bus, or else its feeder's low voltage."""
+        reasons, found = self._feeder_limits
+        return reasons[found[bus]]
 
     @cached_property
-    def _feeder_limits(self) -> dict[int, Reason | None]:
-        """For each live bus, a full line upstream of it, or else its feeder's low voltage."""
+    def _feeder_limits(self) -> tuple[list[Reason | None], list[int]]:
+        """The limits on the live feeders, and for each bus the position of its own among them."""
         network, trees = self._network, self._connectivity.trees
         vm_pu = self._history.vm_pu[self._step, trees.node]
-        current_a = self._history.current_a[self._step]
-        drawn_kw = trees.sum_below(self._history.net_load_kw(self._step)[trees.node])
+        reasons: list[Reason | None] = [None]
+        found = np.zeros(trees.size + 1, dtype=int)
         fed = np.flatnonzero(~trees.is_root)
-        full: dict[int, Reason | None] = {}
-        for place, parent, edge in np.column_stack(
-            [fed, trees.parent[fed], trees.edge[fed]]
-        ).tolist():
-            branch = network.branches[edge]
-            # More load relieves a line that is full of exported power.
-            is_full = current_a[edge] >= FULL * branch.rating_a and drawn_kw[place] >= 0
-            full[place] = Reason(Cause.LINE, branch.name) if is_full else full.get(parent)
 
         # The buses of a feeder pull down each other's voltage, so all name its lowest and last.
-        head, buses = trees.latest(trees.depth <= 1).tolist(), trees.node.tolist()
+        head = trees.latest(trees.depth <= 1)
         sagging = fed[vm_pu[fed] <= network.voltage_limits_pu[0] + VOLTAGE_MARGIN_PU]
-        low = {
-            head[place]: Reason(Cause.VOLTAGE, network.buses[buses[place]].name)
-            for place in sorted(sagging, key=lambda at: (-vm_pu[at], trees.depth[at], -at))
-        }
-        return {buses[place]: limit or low.get(head[place]) for place, limit in full.items()}
+        sagging = sagging[np.lexsort((-sagging, trees.depth[sagging], -vm_pu[sagging]))]
+        for top, place in dict(zip(head[sagging].tolist(), sagging.tolist(), strict=True)).items():
+            found[trees.below(top)] = len(reasons)
+            reasons.append(Reason(Cause.VOLTAGE, network.buses[trees.node[place]].name))
+
+        # More load relieves a line that is full of exported power.
+        imports = trees.sum_below(self._history.net_load_kw(self._step)[trees.node])[fed] >= 0
+        edges = trees.edge[fed]
+        is_full = self._history.current_a[self._step, edges] >= FULL * self._history.rating_a[edges]
+        for place in fed[is_full & imports].tolist():
+            found[trees.below(place)] = len(reasons)
+            reasons.append(Reason(Cause.LINE, network.branches[trees.edge[place]].name))
+        return reasons, found[trees.place].tolist()
 
     @cached_property
     def _tripped(self) -> dict[int, Reason]:

@@ -14,7 +14,7 @@ import numpy as np
 from relight.reporting.darkness.connectivity import Connectivity
 from relight.reporting.darkness.reasons import FULL, VOLTAGE_MARGIN_PU
 from relight.reporting.history import History
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.graph.trees import Trees
 from scenarios.model.devices import DcLink
 
@@ -65,12 +65,15 @@ class Pickup:
         self._history, self._step, self._grid, self._sizing = history, step, grid, sizing
         self._network, self._case = history.network, history.case
         self._ways: dict[int, list[dict[int, str]]] = {}
+        self._rooms: dict[int, _Room] = {}
+        self._source_rooms: dict[str, _Room] = {}
 
     def limit(self, bus: int) -> str:
         """Name what picking up a bus's block loads would break, if every way to it has a limit."""
         if self._history.energized[self._step, bus]:
-            room = self._live[bus].room
-            return room.limit if self._waiting_kw["whole"][bus] > max(room.kw, 0) else ""
+            whole_kw = self._waiting_kw["whole"][bus]
+            is_too_much = whole_kw > 0 and whole_kw > self._live(bus).room.kw
+            return self._live(bus).room.limit if is_too_much else ""
         group = self._grid.dark_group[bus]
         if group not in self._ways:
             self._ways[group] = [self._limits_from(*way) for way in self._ways_into(group)]
@@ -94,44 +97,40 @@ class Pickup:
     def _margin(self, vm_pu: float) -> float:
         return (vm_pu**2 - self._sizing.least_pu**2) / 2
 
-    @cached_property
-    def _live(self) -> dict[int, _Start]:
-        """Each live bus's room: on the lines above it, at its feeder's buses and at its source."""
-        starts = self._on_feeders
-        sources, trees = {each.name: each for each in self._case.sources}, self._grid.trees
-        links = {link.name: link for link in self._case.dc_links}
-        found = dict(starts)
-        for root in np.flatnonzero(trees.is_root).tolist():
-            source = sources[self._history.source[self._step, trees.node[root]]]
-            if source.link is not None:
-                room = min(self._terminal_room(source.name), self._link_room(links[source.link]))
-                for bus in trees.node[trees.below(root)].tolist():
-                    found[bus] = starts[bus]._replace(room=min(starts[bus].room, room))
-        return found
+    def _live(self, bus: int) -> _Start:
+        """Find a live bus's room: on the lines above it, at its feeder's buses and its source."""
+        start, name = self._on_feeder(bus), self._history.source[self._step, bus]
+        if name not in self._source_rooms:
+            links = (x for x in self._case.dc_links if name in (each.name for each in x.sources))
+            rooms = (min(self._terminal_room(name), self._link_room(link)) for link in links)
+            self._source_rooms[name] = next(rooms, _AMPLE)
+        return start._replace(room=min(start.room, self._source_rooms[name]))
 
-    @cached_property
-    def _on_feeders(self) -> dict[int, _Start]:
-        history, sizing, trees = self._history, self._sizing, self._grid.trees
-        buses, vm_pu = trees.node.tolist(), history.vm_pu[self._step, trees.node]
-        drop_per_kw = trees.sum_along(sizing.drop_per_kw[trees.edge])
-        exports = trees.sum_below(history.net_load_kw(self._step)[trees.node]) < 0
-        lowest = list(range(trees.size))
-        for place, parent in reversed(list(enumerate(trees.parent.tolist()))):
-            if vm_pu[lowest[place]] < vm_pu[lowest[parent]]:
-                lowest[parent] = lowest[place]
-
-        rooms: list[_Room] = []
-        for place, (parent, edge) in enumerate(zip(trees.parent, trees.edge, strict=True)):
-            if trees.is_root[place]:
-                rooms.append(_AMPLE)
-                continue
+    def _on_feeder(self, bus: int) -> _Start:
+        """Find the room that the lines and voltages leave at a live bus."""
+        history, trees, rooms = self._history, self._grid.trees, self._rooms
+        vm_pu, drop_per_kw, exports = self._on_trees
+        path = [int(trees.place[bus])]
+        while path[-1] not in rooms and not trees.is_root[path[-1]]:
+            path.append(int(trees.parent[path[-1]]))
+        room = rooms.get(path[-1], _AMPLE)
+        for place in reversed(path[:-1]):
+            edge, lowest = trees.edge[place], place + int(vm_pu[trees.below(place)].argmin())
             used_a = history.current_a[self._step, edge] * (-1 if exports[place] else 1)
-            voltage = self._voltage_room(
-                buses[lowest[place]], self._margin(vm_pu[lowest[place]]), drop_per_kw[place]
-            )
-            rooms.append(min(rooms[parent], self._line_room(edge, used_a, vm_pu[place]), voltage))
-        margins = map(self._margin, vm_pu.tolist())
-        return dict(zip(buses, map(_Start, rooms, margins, drop_per_kw.tolist()), strict=True))
+            margin = self._margin(vm_pu[lowest])
+            voltage = self._voltage_room(trees.node[lowest], margin, drop_per_kw[place])
+            room = rooms[place] = min(room, self._line_room(edge, used_a, vm_pu[place]), voltage)
+        return _Start(room, self._margin(vm_pu[path[0]]), drop_per_kw[path[0]])
+
+    @cached_property
+    def _on_trees(self) -> tuple[Floats, Floats, Bools]:
+        """Each live place's voltage, what a kW more takes of it, and whether it exports."""
+        history, trees = self._history, self._grid.trees
+        return (
+            history.vm_pu[self._step, trees.node],
+            trees.sum_along(self._sizing.drop_per_kw[trees.edge]),
+            trees.sum_below(history.net_load_kw(self._step)[trees.node]) < 0,
+        )
 
     def _line_room(self, edge: int, used_a: float, vm_pu: float) -> _Room:
         spare_kw = (self._sizing.rating_a[edge] - used_a) * self._sizing.kw_per_a[edge] * vm_pu
@@ -157,7 +156,7 @@ class Pickup:
         for source in link.sources:
             bus = self._network.bus_index[source.bus]
             if history.source[step, bus] not in (None, *(each.name for each in link.sources)):
-                room = min(self._terminal_room(source.name), self._on_feeders[bus].room)
+                room = min(self._terminal_room(source.name), self._on_feeder(bus).room)
                 spare_kw += max(room.kw, 0)
         for at, store in enumerate(self._case.stores):
             if history.docked_at[step, at] == link.name:
@@ -168,7 +167,7 @@ class Pickup:
         """Give each tie and terminal that could feed a dark group, its first bus and branch."""
         grid = self._grid
         for live, dark, edge in grid.ties_into(group):
-            yield self._live[live], dark, edge
+            yield self._live(live), dark, edge
         margin = self._margin(self._network.voltage_limits_pu[1])
         for link in (each for each in grid.links if each.can_form):
             for source in link.sources:

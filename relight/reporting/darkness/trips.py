@@ -19,6 +19,7 @@ _CAUSES = {
 
 def standing_trips(history: History, step: int) -> list[tuple[str, Reason]]:
     """List each bus at which a trip stands at an instant, with the trip's reason."""
+    case = history.case
     standing: dict[tuple[str, str], LogEntry] = {}
     for event in history.trip_events:
         if event.time_s > history.times_s[step]:
@@ -27,12 +28,14 @@ def standing_trips(history: History, step: int) -> list[tuple[str, Reason]]:
             standing[event.element, event.limit] = event
         else:
             standing.pop((event.element, event.limit), None)
-    return [(bus, _reason(x, bus)) for x in standing.values() for bus in _buses(history.case, x)]
+    return [(bus, _reason(case, x, bus)) for x in standing.values() for bus in _buses(case, x)]
 
 
-def _reason(trip: LogEntry, bus: str) -> Reason:
+def _reason(case: Case, trip: LogEntry, bus: str) -> Reason:
     if trip.limit not in _CAUSES:  # The island has no AC solution: its voltage collapsed.
         return Reason(Cause.VOLTAGE, bus)
+    if trip.element_kind == "unit" and not case.unit_by_name[trip.element].can_charge:
+        return Reason(Cause.ENGINE, trip.element)
     return Reason(_CAUSES[trip.limit], trip.element)
 
 
@@ -46,4 +49,4 @@ def _buses(case: Case, trip: LogEntry) -> Sequence[str]:
         case "sop":
             return [source.bus for source in case.sources if source.link == trip.element]
         case kind:
-            return [x.bus for x in case.sources if (x.kind, x.name) == (kind, trip.element)]
+            return [x.bus for x in case.sources if (x.element_kind, x.name) == (kind, trip.element)]

@@ -18,6 +18,7 @@ LETTER_WIDTH = 0.62
 BENDS = (0.0, 0.5, -0.5, 1.0, -1.0, 1.8, -1.8, 3.0, -3.0)
 DIRECTIONS = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
 LABEL_DISTANCES = np.array([0, 3.5, 7])
+_SEGMENTS = slice(None, -1), slice(1, None)
 NEIGHBOURHOOD = np.array(list(product((-1, 0, 1), repeat=2)))
 
 
@@ -46,8 +47,21 @@ class Canvas:
     def stamp(self, centre: ArrayLike, width: float, height: float) -> None:
         self._boxes(np.array([centre]), width, height)[0][:] += SYMBOL_INK
 
-    def stroke(self, path: Floats) -> None:
-        cells = self._cells(along(path, np.linspace(0, 1, int(length(path) / self._cell) + 2)))
+    def stamp_all(self, centres: Floats, size: float) -> None:
+        for box in self._boxes(centres, size, size):
+            box += SYMBOL_INK
+
+    def stroke(self, *paths: Floats) -> None:
+        """Ink polylines, at points no further apart than a cell."""
+        if not paths:
+            return
+        starts, ends = (np.concatenate([path[part] for path in paths]) for part in _SEGMENTS)
+        counts = (np.hypot(*(ends - starts).T) / self._cell).astype(int) + 2
+        segment = np.repeat(np.arange(len(counts)), counts)
+        shares = (np.arange(len(segment)) - (counts.cumsum() - counts)[segment]) / (counts - 1)[
+            segment
+        ]
+        cells = self._cells(starts[segment] + shares[:, None] * (ends - starts)[segment])
         x, y = self._on_page(cells[:, None] + NEIGHBOURHOOD).T
         self._ink[x, y] = np.maximum(self._ink[x, y], LINE_INK)
 
@@ -88,8 +102,12 @@ class Canvas:
         diagonal_slack = gap * 0.15 * DIRECTIONS.all(axis=1, keepdims=True)
         offsets = DIRECTIONS * (reach + LABEL_DISTANCES[:, None, None] - diagonal_slack)
         places = anchor + self.scale * offsets.reshape(-1, 2)
-        boxes = self._boxes(places, width, size)
-        free = [number for number, box in enumerate(boxes) if box.max() < SYMBOL_INK]
+        # In a crowded diagram most places fail at their middle, which is quick to see.
+        x, y = self._cells(places - self._cell / 2).T
+        if not len(clear := np.flatnonzero(self._ink[x, y] < SYMBOL_INK)):
+            return
+        boxes = dict(zip(clear.tolist(), self._boxes(places[clear], width, size), strict=True))
+        free = [number for number, box in boxes.items() if box.max() < SYMBOL_INK]
         if free:
             best = min(free, key=lambda number: 3 * boxes[number].sum() + number)
             self.stamp(places[best], width + 2, size)
@@ -110,10 +128,6 @@ class Canvas:
 
 def text_width(text: str, size: float) -> float:
     return LETTER_WIDTH * size * len(text)
-
-
-def length(path: Floats) -> float:
-    return float(np.hypot(*np.diff(path, axis=0).T).sum())
 
 
 def along(path: Floats, shares: Floats) -> Floats:

@@ -20,7 +20,7 @@ from relight.reporting.drawing.feeders import FeederLayout
 from relight.reporting.wording import short
 from scenarios.arrays import Floats
 from scenarios.model.case import Case
-from scenarios.model.damage import Damage
+from scenarios.model.damage import Damage, bus_graph
 from scenarios.model.devices import DcLink
 from scenarios.model.network import Branch, Network, Switch
 
@@ -79,9 +79,9 @@ def draw_grid(case: Case) -> GridDiagram:
     canvas = Canvas(WIDTH, page_height(buses), scale)
     at = dict(zip(network.bus_index, buses, strict=True))
     ringed = {*(each.bus for each in network.generators), *(bus for _, bus in case.terminals)}
-    for bus, point in at.items():
-        size = 20 if bus in ringed else 14
-        canvas.stamp(point, size, size)
+    is_ringed = np.array([bus in ringed for bus in at])
+    canvas.stamp_all(buses[is_ringed], 20)
+    canvas.stamp_all(buses[~is_ringed], 14)
     branches = _route_branches(network, at, tidy, canvas)
     busbars = {each.bus: _busbar(each.bus, at, tidy, canvas) for each in network.substations}
     switches = [
@@ -132,10 +132,13 @@ def _place_buses(case: Case) -> tuple[Floats, FeederLayout | None]:
 def _complete_positions(network: Network) -> Floats:
     """Each bus's coordinates. One that has none takes a neighbour's."""
     known = {bus.name: bus.position for bus in network.buses if bus.position is not None}
-    ends = [(branch.from_bus, branch.to_bus) for branch in network.branches]
-    ends += [pair[::-1] for pair in ends]
-    while found := {new: known[old] for old, new in ends if old in known and new not in known}:
-        known |= found
+    graph, names = bus_graph(network), list(network.bus_index)
+    queue = [network.bus_index[name] for name in known]
+    for bus in queue:
+        for other, _ in graph.neighbours[bus]:
+            if names[other] not in known:
+                known[names[other]] = known[names[bus]]
+                queue.append(other)
     centre = tuple(np.mean(list(known.values()), axis=0))
     return np.array([known.get(bus.name, centre) for bus in network.buses], dtype=float)
 
@@ -168,7 +171,7 @@ def _route_branches(
         if ends not in joined and (tidy is None or tidy.is_feeding(branch.from_bus, branch.to_bus)):
             joined.add(ends)
             paths[branch.name] = _line(branch, at, tidy)
-            canvas.stroke(paths[branch.name])
+    canvas.stroke(*paths.values())
     for branch in network.branches:
         if branch.name not in paths:
             paths[branch.name] = canvas.curve(at[branch.from_bus], at[branch.to_bus])
@@ -204,7 +207,8 @@ def _own_part(path: Floats) -> Floats:
 
 
 def _fault_mark(path: Floats, has_switch: bool) -> Point:
-    x, y = along(_own_part(path), np.array([0.76 if has_switch else 0.5]))[0]
+    own, share = _own_part(path), 0.76 if has_switch else 0.5
+    x, y = own[0] + share * (own[1] - own[0]) if len(own) == 2 else along(own, np.array([share]))[0]
     return x, y
 
 

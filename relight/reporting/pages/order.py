@@ -30,13 +30,20 @@ def order_tables(order: pd.DataFrame) -> list[PageTable]:
     return tables
 
 
+def _capitalised(line: OrderLine) -> str:
+    """Begin a line with a capital, unless it begins with a name."""
+    text = line.text
+    is_name = line.rows[0].action in ("breakdown", "started", "run_out", "reach_site")
+    return text if is_name else text[0].upper() + text[1:]
+
+
 def _cells(line: OrderLine) -> list[Cell | str]:
     last = line.rows[-1]
     is_operation = last.action in ("open", "close", "load_off", "load_on", "trip")
     return [
         Cell(line.steps, "time"),
         Cell(line.clock, "time", float(line.rows[0].time_s)),
-        Cell(line.text[0].upper() + line.text[1:], "strong" if is_operation else ""),
+        Cell(_capitalised(line), "strong" if is_operation else ""),
         Cell(line.by, "time"),
         *numbers(
             number(last.served_kw),

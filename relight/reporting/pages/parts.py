@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from relight.reporting.wording import clock_ticks, dollars, percent
+from relight.reporting.wording import clock_ticks, cost_parts, dollars, percent
 from scenarios.model.case import Case
 from scenarios.model.costs import Cost
 
@@ -48,6 +48,8 @@ class PageTable:
     folded_as: str = ""
     """The words behind which the table is hidden until it is asked for, if any."""
     rest_in: str = "the folder's CSV files"
+    count: int = 0
+    """How many rows there are in all, if `rows` holds only the first."""
 
     @property
     def shown(self) -> list[list[Cell]]:
@@ -118,9 +120,9 @@ def warning_notices(warnings: Iterable[str]) -> list[Notice]:
     return [Notice(text)] if text else []
 
 
-def cost_table(cost: Cost) -> PageTable:
+def cost_table(case: Case, cost: Cost) -> PageTable:
     """The paper's Table III."""
-    parts = cost.by_label()
+    parts = cost_parts(case, cost)
     rows: TableRows = [["Cost", *numbers(*map(dollars, parts.values()))]]
     if cost.total > 0:
         rows.append(["Share", *numbers(*(percent(usd / cost.total) for usd in parts.values()))])

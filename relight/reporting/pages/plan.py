@@ -1,10 +1,13 @@
 """The report of a plan."""
 
+from relight.reporting.charts.crews import planned_jobs
 from relight.reporting.charts.planned import planned_supply
+from relight.reporting.darkness.followers import ADVICE, stranded_followers
 from relight.reporting.pages.order import ORDER_LEDE, order_tables
 from relight.reporting.pages.parts import (
     Cell,
     KeyFigure,
+    Notice,
     Page,
     PageSection,
     PageTable,
@@ -14,7 +17,8 @@ from relight.reporting.pages.parts import (
     present,
     warning_notices,
 )
-from relight.reporting.wording import dollars, duration, number, percent, some, span
+from relight.reporting.wording import dollars, duration, job_words, number, percent, some, span
+from relight.results.proof import bound_scope, is_proven, unproven_warning
 from relight.results.stored_plan import StoredPlan
 from scenarios.model.devices import terminal_name
 
@@ -32,11 +36,18 @@ def plan_page(plan: StoredPlan) -> Page:
         ),
         PageSection("stages", "Stages and trucks", tables=[_stages(plan), _routes(plan)]),
         PageSection(
+            "jobs",
+            "Repairs and crews",
+            bound_scope(has_jobs=True) if facts.jobs else "",
+            [planned_jobs(plan.case, facts.jobs)],
+            [_jobs(plan)],
+        ),
+        PageSection(
             "supply",
             "Supply and cost",
             " ".join(present(pickup, *facts.notes)),
             [planned_supply(plan.case, plan.supply)],
-            [cost_table(facts.cost_usd)],
+            [cost_table(plan.case, facts.cost_usd)],
         ),
     ]
     return _page(plan, sections)
@@ -44,7 +55,7 @@ def plan_page(plan: StoredPlan) -> Page:
 
 def plan_digest(plan: StoredPlan) -> Page:
     """Make the top of the report, which needs no order."""
-    tables = [_stages(plan), _routes(plan), cost_table(plan.facts.cost_usd)]
+    tables = [_stages(plan), _routes(plan), _jobs(plan), cost_table(plan.case, plan.facts.cost_usd)]
     return _page(plan, [PageSection("plan", "", tables=tables)])
 
 
@@ -59,17 +70,28 @@ def _page(plan: StoredPlan, sections: list[PageSection]) -> Page:
         note = f"of {number(facts.outage_demand_kwh)} kWh in the outage area"
         key_figures.append(KeyFigure("Energy restored", f"{number(facts.restored_kwh)} kWh", note))
     bound = f"a gap of {percent(facts.gap)}, on the plan's own intervals: a run can cost less"
+    if facts.jobs:
+        bound = f"a gap of {percent(facts.gap)}, only for this schedule of jobs"
+    stranded = stranded_followers(case)
+    remarks = present(
+        unproven_warning(facts.gap), "\n".join([*stranded, ADVICE] if stranded else [])
+    )
     return Page(
         title=f"Plan for {case.name}",
         context=present(
             span(case, 0, case.duration_s), faults and f"lost: {faults}", f"seed {facts.seed}"
         ),
         headline=headline,
-        notices=warning_notices(facts.warnings),
+        notices=[*map(Notice, remarks), *warning_notices(facts.warnings)],
         key_figures=[
             *key_figures,
             KeyFigure("Cost", dollars(facts.objective_usd), "of the cone model"),
-            KeyFigure("Lower bound", dollars(facts.lower_bound_usd), bound),
+            KeyFigure(
+                "Lower bound",
+                dollars(facts.lower_bound_usd),
+                bound,
+                "" if is_proven(facts.gap) else "bad",
+            ),
             KeyFigure("Found in", duration(facts.seconds), f"by the solver {facts.solver}"),
         ],
         sections=sections,
@@ -86,7 +108,9 @@ def _stages(plan: StoredPlan) -> PageTable:
             moment(plan.case, stage.end_s),
             ", ".join(stage.opens),
             ", ".join(stage.closes),
-            ", ".join(terminal_name(each["sop"], each["bus"]) for each in stage.forming),
+            ", ".join(
+                [*(terminal_name(x["sop"], x["bus"]) for x in stage.forming), *stage.forming_units]
+            ),
             some(stage.loads_off, 12),
         ]
         for count, stage in enumerate(stages, start=1)
@@ -94,6 +118,16 @@ def _stages(plan: StoredPlan) -> PageTable:
     headers = ["", "From", "To", "Open", "Close", "Grid-forming", "Loads off"]
     width = len(headers) - (not any(stage.loads_off for stage in stages))
     return PageTable(headers[:width], [row[:width] for row in rows])
+
+
+def _jobs(plan: StoredPlan) -> PageTable:
+    case = plan.case
+    rows: TableRows = [
+        [Cell(job_words(x), "strong"), moment(case, x.start_s), moment(case, x.end_s), x.crew or ""]
+        for x in plan.facts.jobs
+    ]
+    headers = ["Job", "From", "To", "Crew"][: 4 if case.crews else 3]
+    return PageTable(headers, [row[: len(headers)] for row in rows], rest_in="jobs.csv")
 
 
 def _routes(plan: StoredPlan) -> PageTable:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from relight.reporting.charts import checks, course, devices, supply
+from relight.reporting.charts import checks, course, crews, devices, supply
 from relight.reporting.charts.configuration import configuration
-from relight.reporting.darkness.blocks import DarkBlock, dark_blocks
+from relight.reporting.darkness.blocks import DarkBlock, dark_blocks, ranked_causes
+from relight.reporting.darkness.followers import ADVICE
 from relight.reporting.darkness.reasons import Cause
 from relight.reporting.history import History, history_of
 from relight.reporting.pages import run_tables
@@ -62,9 +63,10 @@ def run_page(result: RunResult) -> Page:
         _darkness(dark_blocks(history)),
         PageSection(
             "devices",
-            "SOPs and trucks",
-            charts=[devices.sop_power(history), devices.trucks(history)],
+            "Local sources" if result.case.units or result.case.docks else "SOPs and trucks",
+            charts=[devices.units(history), devices.sop_power(history), devices.trucks(history)],
         ),
+        PageSection("crews", "Crews", charts=[crews.jobs(history)]),
         _checks(result),
         _course(result),
     ]
@@ -75,8 +77,8 @@ def run_digest(result: RunResult) -> Page:
     """Make the top of the report: the key figures, two charts and the cost."""
     history = history_of(result)
     charts = [supply.restoration(history), supply.voltage(history)]
-    section = PageSection("supply", "", charts=charts, tables=[cost_table(result.summary.cost_usd)])
-    return _page(result, history, [section])
+    tables = [cost_table(result.case, result.summary.cost_usd)]
+    return _page(result, history, [PageSection("supply", "", charts=charts, tables=tables)])
 
 
 def _page(
@@ -193,6 +195,7 @@ def _supply(result: RunResult, history: History) -> PageSection:
         "kWh were not served outside the outage area": summary.unserved_outside_outage_kwh,
         "kWh were shed by protection": summary.protection_shed_kwh,
         "kWh were drawn by cold load, on top of the demand": summary.pickup_kwh,
+        "kWh came from fuel": summary.fuel_kwh,
         "customer minutes were lost": summary.customer_minutes_lost,
     }
     lede = [f"{number(value)} {fact}." for fact, value in facts.items() if (value or 0) > 0.05]
@@ -205,18 +208,16 @@ def _supply(result: RunResult, history: History) -> PageSection:
         "Supply and cost",
         " ".join(lede),
         [supply.restoration(history), supply.voltage(history), supply.restoration_by_bus(history)],
-        [cost_table(summary.cost_usd)],
+        [cost_table(result.case, summary.cost_usd)],
     )
 
 
 def _darkness(blocks: list[DarkBlock]) -> PageSection:
-    kwh = {cause: sum(block.kwh_from(cause) for block in blocks) for cause in Cause}
-    shares = [
-        f"{cause.value.lower()} ({percent(kwh[cause] / sum(kwh.values()))})"
-        for cause in sorted(kwh, key=lambda cause: -kwh[cause])
-        if kwh[cause]
-    ]
+    causes = {cause: share for cause, share, _ in ranked_causes(blocks)}
+    shares = [f"{cause.value.lower()} ({percent(share)})" for cause, share in causes.items()]
     lede = f"What stood in the way at each instant, by energy: {', '.join(shares)}."
+    if Cause.FOLLOWERS in causes:
+        lede += f" {ADVICE}"
     return PageSection(
         "causes",
         "Why load stayed dark",

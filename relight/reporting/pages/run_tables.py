@@ -9,9 +9,9 @@ import pandas as pd
 
 from relight.reporting.charts.supply import CAUSE_COLOURS
 from relight.reporting.darkness.blocks import DarkBlock
-from relight.reporting.darkness.reasons import Cause
+from relight.reporting.darkness.reasons import Cause, culprits
 from relight.reporting.history import History
-from relight.reporting.pages.parts import Cell, PageTable, TableRows, moment, numbers, present
+from relight.reporting.pages.parts import MOST_ROWS, Cell, PageTable, TableRows, moment, numbers
 from relight.reporting.stages import RunStage
 from relight.reporting.switching import Operation
 from relight.reporting.wording import MODES, bus_ranges, duration, number, percent, some
@@ -130,7 +130,7 @@ def stages(history: History, found: list[RunStage]) -> PageTable:
         ]
         for stage in found
     ]
-    terminals = [f"Terminals: {MODES[mode]}" for mode in modes]
+    terminals = [f"{'Sources' if case.units else 'Terminals'}: {MODES[mode]}" for mode in modes]
     return PageTable(["Stage", "From", "To", *terminals, "Energy restored"], rows)
 
 
@@ -145,29 +145,21 @@ def darkness(blocks: list[DarkBlock]) -> PageTable:
         for cause in sorted(Cause, key=lambda cause: -block.kwh_from(cause)):
             if (part := block.kwh_from(cause) / block.total_kwh) >= NOTABLE_SHARE:
                 named = Cell(cause.value, colour=CAUSE_COLOURS[cause])
-                rows.append([*heading, named, _culprits(block, cause), *numbers(percent(part))])
+                rows.append(
+                    [*heading, named, culprits(block.reasons(cause)), *numbers(percent(part))]
+                )
                 heading = ["", *numbers("", "")]
     return PageTable(("Buses", "Not served, kWh", "Of their demand", "Cause", "At", "Share"), rows)
-
-
-def _culprits(block: DarkBlock, cause: Cause) -> str:
-    """Name the elements behind a cause, as in "branch 7, 9, until T3 acts"."""
-    reasons = block.reasons(cause)
-    elements = some(present(*dict.fromkeys(reason.element for reason in reasons)))
-    kind = {Cause.LINE: "branch ", Cause.VOLTAGE: "bus "}.get(cause, "")
-    until = f", until {reasons[0].until} acts" if reasons[0].until else ""
-    return f"{kind}{elements}{until}" if elements else ""
 
 
 def events(case: Case, table: pd.DataFrame) -> list[PageTable]:
     def listed(rows: pd.DataFrame, what: str) -> PageTable:
         cells: TableRows = [
             [moment(case, row.time_s), row.kind, row.element or "", row.detail or ""]
-            for row in rows.itertuples()
+            for row in rows.head(MOST_ROWS).itertuples()
         ]
-        return PageTable(
-            ("Time", "Kind", "Element", "Detail"), cells, f"{what} ({len(rows)})", "events.csv"
-        )
+        headers = ("Time", "Kind", "Element", "Detail")
+        return PageTable(headers, cells, f"{what} ({len(rows)})", "events.csv", len(rows))
 
     routine = table["kind"].isin(ROUTINE)
     return [listed(table[~routine], "List the events"), listed(table[routine], "List the commands")]

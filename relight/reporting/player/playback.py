@@ -1,4 +1,4 @@
-"""The part of the player's data that changes: frames, headlines and the trucks' tracks."""
+"""The part of the player's data that changes: frames, headlines and the vehicles' tracks."""
 
 import numpy as np
 
@@ -23,8 +23,12 @@ def playback(scene: Scene, history: History, sources: list[str]) -> Json:
     source_index = {name: number for number, name in enumerate(sources)}
     instants_s = set(history.times_s)
     events = [each for each in history.entries_of(*TOLD) if each.time_s in instants_s]
+    crews = _crews(history)
     return {
-        "frames": [_frame(scene, history, step, source_index) for step in shown_steps(history)],
+        "frames": [
+            _frame(scene, history, step, source_index) | {"crews": crews[step]}
+            for step in shown_steps(history)
+        ],
         "events": [{"time_s": time_s, "text": text} for time_s, text in headlines(events)],
         "tracks": _tracks(scene, history),
         "sources": [{"name": short(name, 28), "colour": colours[name]} for name in sources],
@@ -40,7 +44,7 @@ def _frame(scene: Scene, history: History, step: int, source_index: dict[str, in
         "restored": round(float(np.nan_to_num(history.restored[step])), 3),
         "restored_text": percent(history.restored[step]),
         "dark_kw": round(history.unserved_kw[step].sum()),
-        "source": [source_index.get(name, -1) for name in history.source[step]],
+        "source": [source_index.get(name, -1) for name in history.source[step].tolist()],
         "fault_marks": rounded(scene.grid.crosses(scene.case.network, history.damage(step)), 1),
         "vm_pu": rounded(history.vm_pu[step], 3),
         "demand_kw": rounded(history.demand_kw[step], 1),
@@ -55,6 +59,7 @@ def _frame(scene: Scene, history: History, step: int, source_index: dict[str, in
         ],
         "broken_sops": [number for number, link in enumerate(links) if link.name in broken],
         "trucks": [_truck(history, step, truck) for truck in range(len(scene.case.trucks))],
+        "units": _units(history, step),
         "slow_roads": _slow_roads(scene, history, step),
     }
 
@@ -70,10 +75,9 @@ def _slow_roads(scene: Scene, history: History, step: int) -> list[Json]:
 
 
 def _tracks(scene: Scene, history: History) -> list[list[list[float]]]:
-    trucks = range(len(scene.case.trucks))
     if scene.roads is None:
-        return [[] for _ in trucks]
-    return list(map(Tracker(history, scene.roads).track, trucks))
+        return [[] for _ in (*scene.case.trucks, *scene.case.crews)]
+    return Tracker(history, scene.roads).tracks()
 
 
 def shown_steps(history: History) -> list[int]:
@@ -97,6 +101,37 @@ def _switch_states(history: History, step: int) -> list[int]:
     return [int(closed) + 2 * (name in moving) for name, closed in states]
 
 
+def _units(history: History, step: int) -> list[Json]:
+    units, starting = history.case.units, history.starting(step)
+    energies_kwh = history.energy_kwh[step, len(history.case.stores) - len(units) :].tolist()
+    return [
+        {"energy_kwh": finite(round(energy_kwh, 1)), "starting": unit.name in starting}
+        for unit, energy_kwh in zip(units, energies_kwh, strict=True)
+    ]
+
+
+def _crews(history: History) -> list[list[str]]:
+    """Word what each crew does at each instant."""
+    if not history.case.crews:
+        return [[]] * len(history)
+    words = {"driving": "to", "working": "working at", "waiting": "waiting for"}
+    columns = (history.crews(name, object) for name in ("state", "job_kind", "job"))
+    return [
+        [
+            f"{words[state]} {kind} {name}" if state in words else state
+            for state, kind, name in zip(*instant, strict=True)
+        ]
+        for instant in zip(*columns, strict=True)
+    ]
+
+
+def _wait(history: History, step: int, truck: int) -> str:
+    """Name the obstacle at which a truck waits, if it does."""
+    name, time_s = history.case.trucks[truck].name, history.times_s[step]
+    news = (x for x in reversed(history.truck_events) if x.element == name and x.time_s <= time_s)
+    return next((each.obstacle for each in news), "")
+
+
 def _truck(history: History, step: int, truck: int) -> Json:
     site, destination = history.docked_at[step, truck], history.destination[step, truck]
     broken = history.case.trucks[truck].name in history.broken_trucks(step)
@@ -105,7 +140,10 @@ def _truck(history: History, step: int, truck: int) -> Json:
     elif site is not None:
         doing = f"at {site}"
     elif destination is not None:
-        doing = f"to {destination}" if history.driving_kw[step, truck] else "held up"
+        wait, uses_battery = _wait(history, step, truck), history.case.trucks[truck].driving_kw
+        is_moving = history.driving_kw[step, truck] if uses_battery else not wait
+        doing = f"to {destination}" if is_moving else "held up"
+        doing = f"connecting at {destination}" if wait == "connecting" else doing
     else:
         doing = "parked"
     return {
@@ -113,5 +151,5 @@ def _truck(history: History, step: int, truck: int) -> Json:
         "broken": broken,
         "sop": next((at for at, x in enumerate(history.case.dc_links) if x.name == site), None),
         "p_kw": round(history.truck_kw[step, truck]),
-        "energy_kwh": round(history.energy_kwh[step, truck], 1),
+        "energy_kwh": finite(round(history.energy_kwh[step, truck], 1)),
     }

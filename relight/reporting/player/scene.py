@@ -11,9 +11,9 @@ from relight.reporting.drawing.canvas import Label
 from relight.reporting.drawing.grid import GridDiagram, draw_grid, sop_width
 from relight.reporting.drawing.roads import RoadDiagram, draw_roads
 from relight.reporting.wording import MODES, short
+from relight.results.units import terminal_names
 from scenarios.arrays import Floats
 from scenarios.model.case import Case
-from scenarios.model.devices import terminal_name
 
 Json = dict[str, Any]
 
@@ -40,8 +40,10 @@ class Scene:
             "grid": _grid_scene(case, self.grid),
             "roads": self.roads and self._road_scene(self.roads),
             "trucks": [
-                {"name": each.name, "capacity_kwh": each.capacity_kwh} for each in case.trucks
+                {"name": x.name, "capacity_kwh": finite(x.capacity_kwh)} for x in case.trucks
             ],
+            "units": [{"name": x.name, "capacity_kwh": finite(x.capacity_kwh)} for x in case.units],
+            "crews": [{"name": each.name} for each in case.crews],
             "sources": [],
             "modes": MODES,
             "branch_states": BRANCH_STATES,
@@ -63,6 +65,8 @@ class Scene:
 
 def _grid_scene(case: Case, diagram: GridDiagram) -> Json:
     network, index = case.network, case.network.bus_index
+    kinds = {"dock": case.docks, "engine": case.engines, "storage": case.storage}
+    kind_of = {each.name: kind for kind, devices in kinds.items() for each in devices}
     rating_kva = {link.name: link.rating_kva for link in case.dc_links}
     return {
         "width": diagram.width,
@@ -86,6 +90,7 @@ def _grid_scene(case: Case, diagram: GridDiagram) -> Json:
         "sops": [
             {
                 "name": link.name,
+                "kind": kind_of.get(link.name, ""),
                 "label": short(link.name),
                 "width": sop_width(link),
                 "at": rounded(at, 1),
@@ -94,12 +99,14 @@ def _grid_scene(case: Case, diagram: GridDiagram) -> Json:
         ],
         "terminals": [
             {
-                "name": terminal_name(link, bus),
+                "name": name,
                 "bus": index[bus],
                 "rating_kva": finite(rating_kva[link]),
                 "path": rounded(leg, 1),
             }
-            for (link, bus), leg in zip(case.terminals, diagram.legs, strict=True)
+            for name, (link, bus), leg in zip(
+                terminal_names(case), case.terminals, diagram.legs, strict=True
+            )
         ],
         "labels": _labels(diagram.labels),
     }

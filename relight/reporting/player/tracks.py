@@ -1,4 +1,4 @@
-"""The way that each truck took across the road map, junction by junction."""
+"""The way that each truck and crew took across the road map, junction by junction."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -12,37 +12,41 @@ from scenarios.model.roads import RoadPosition
 
 
 class Tracker:
-    """Follows trucks between instants, past the junctions that their logged routes name."""
+    """Follows vehicles between instants, past the junctions that their logged routes name."""
 
     def __init__(self, history: History, road_map: RoadDiagram) -> None:
         self._history, self._junctions = history, road_map.junctions
         self._drive_s: dict[tuple[str, str | None], float] = {
             (link.start, link.end): link.off_peak_s for link in history.case.roads.links
         }
-        self._routes = history.entries_of("route")
+        self._routes = [each for each in history.entries_of("route", "crew") if each.route]
 
-    def track(self, truck: int) -> list[list[float]]:
-        """List [time, x, y] wherever the truck started, stopped or turned. Empty if off road."""
+    def tracks(self) -> list[list[list[float]]]:
+        """Give the track of each truck, and then of each crew."""
+        case = self._history.case
+        vehicles = [("truck", x.name) for x in case.trucks] + [("crew", x.name) for x in case.crews]
+        return list(map(self._track, vehicles, self._history.road_positions()))
+
+    def _track(self, vehicle: tuple[str, str], positions: list[RoadPosition]) -> list[list[float]]:
+        """List [time, x, y] wherever it started, stopped or turned. Empty if off road."""
         history = self._history
-        columns = (history.road_node, history.road_toward, history.road_fraction)
-        positions = list(map(RoadPosition, *(column[:, truck] for column in columns)))
         if not positions or any(each.node not in self._junctions for each in positions):
             return []
         track = [[history.times_s[0], *self._point(positions[0])]]
         for step, (here, there) in enumerate(pairwise(positions)):
             if here != there:
                 start_s, end_s = history.times_s[step : step + 2]
-                way = [here, *self._passed(here, there, self._route(truck, start_s)), there]
+                way = [here, *self._passed(here, there, self._route(vehicle, start_s)), there]
                 times_s = start_s + (end_s - start_s) * self._progress(way)
                 track += [
                     [time_s, *self._point(at)] for time_s, at in zip(times_s, way, strict=True)
                 ]
         return [[float(time_s), round(x, 1), round(y, 1)] for time_s, x, y in track]
 
-    def _route(self, truck: int, time_s: float) -> Sequence[str]:
-        """Find the junctions of the route that a truck last set out on."""
-        name = self._history.case.trucks[truck].name
-        taken = [each for each in self._routes if each.element == name and each.time_s <= time_s]
+    def _route(self, vehicle: tuple[str, str], time_s: float) -> Sequence[str]:
+        """Find the junctions of the route that a vehicle last set out on."""
+        own = (each for each in self._routes if (each.element_kind, each.element) == vehicle)
+        taken = [each for each in own if each.time_s <= time_s]
         return taken[-1].route if taken else ()
 
     def _passed(

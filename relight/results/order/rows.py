@@ -1,14 +1,20 @@
 """The rows of an order, as a run's commands and events give them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from controllers.interface.commands import CapGenerator, CapLoad, SetTerminal, SetTruckPower
+from controllers.interface.commands import (
+    CapGenerator,
+    CapLoad,
+    SetTerminal,
+    SetTruckPower,
+    SetUnit,
+)
 from controllers.replay.order_file import trip_name
 from relight.results.events import movement
+from scenarios.model.case import Case
 from scenarios.model.devices import terminal_name
-from scenarios.model.network import Network
 from simulators.log import LogEntry
 
 CONTROL_ROOM, CREW, PROTECTION = "control room", "crew", "protection"
@@ -33,30 +39,59 @@ def setting_rows(command: object) -> Iterator[OrderRow]:
             yield OrderRow("cap_generator", str(generator), "generator", _cap_kw(max_kw))
         case SetTruckPower(truck, p_kw):
             yield OrderRow("set_truck_power", str(truck), "truck", float(p_kw))
-        case SetTerminal(sop, bus, mode, p_kw, q_kvar, voltage_pu):
-            name = terminal_name(str(sop), str(bus))
-            value = {"forming": float(voltage_pu), "pq": float(p_kw)}.get(mode)
-            yield OrderRow(f"set_{mode}", name, "terminal", value)
-            if mode in ("pq", "dc_voltage"):
-                yield OrderRow("set_kvar", name, "terminal", float(q_kvar))
+        case SetTerminal(sop, bus):
+            yield from _mode_rows(command, terminal_name(str(sop), str(bus)), "terminal")
+        case SetUnit(unit):
+            yield from _mode_rows(command, str(unit), "unit")
+
+
+def _mode_rows(command: SetTerminal | SetUnit, name: str, kind: str) -> Iterator[OrderRow]:
+    value = {"forming": float(command.voltage_pu), "pq": float(command.p_kw)}.get(command.mode)
+    yield OrderRow(f"set_{command.mode}", name, kind, value)
+    if command.mode in ("pq", "dc_voltage"):
+        yield OrderRow("set_kvar", name, kind, float(command.q_kvar))
 
 
 def _cap_kw(max_kw: float | None) -> float | None:
     return None if max_kw in (None, math.inf) else max(float(max_kw or 0), 0.0)
 
 
-def event_rows(network: Network, events: Iterable[LogEntry]) -> Iterator[OrderRow]:
-    """Give a row for each event that changed what is connected, or sent a truck on its way."""
+def event_rows(case: Case, events: Sequence[LogEntry]) -> Iterator[OrderRow]:
+    """Give a row for each event that changed what is connected, or where a truck or crew goes."""
+    done = {f"{x.element_kind} {x.element}" for x in events if x.kind in ("switch", "repair")}
     for event in events:
         name, kind = event.element, event.element_kind
         if action := movement(event):
-            is_manual = kind == "switch" and network.switch_by_name[name].is_manual
-            worker = CREW if is_manual else CONTROL_ROOM
-            yield OrderRow(action, name, kind, by=worker if event.kind == "switch" else PROTECTION)
+            yield OrderRow(action, name, kind, by=event.by)
         elif event.kind == "fault" or (event.kind == "breakdown" and kind != "switch"):
             yield OrderRow(event.kind, name, kind, by=PROTECTION)
         elif event.kind == "repair":
-            yield OrderRow(event.action or "repair", name, kind, by=CREW)
+            yield OrderRow(event.action or "repair", name, kind, by=event.by or CREW)
         elif event.kind == "arrival" or (event.kind, event.action) == ("command", "drive"):
             action = "dock_truck" if event.kind == "arrival" else "send_truck"
             yield OrderRow(action, trip_name(name, event.site), kind, by=CREW)
+        elif (event.kind, kind) == ("engine", "unit"):
+            yield OrderRow("started", name, kind)
+        elif (event.kind, event.action) == ("battery", "empty") and _stops_empty(case, name):
+            yield OrderRow("run_out", name, kind, by=PROTECTION)
+        elif kind == "crew":
+            yield from _crew_rows(event, done, drives=bool(case.roads.links))
+
+
+def _stops_empty(case: Case, store: str) -> bool:
+    """Say whether a store is a unit or a mobile generator. An empty battery truck drives on."""
+    return store in case.unit_by_name or any(
+        each.name == store and not each.can_charge for each in case.trucks
+    )
+
+
+def _crew_rows(event: LogEntry, done: set[str], *, drives: bool) -> Iterator[OrderRow]:
+    """Give a crew's row, if the event has one. `done` names the jobs that ended just then."""
+    crew, trip = event.element, trip_name(event.element, event.site)
+    if event.action == "send":
+        yield OrderRow("send_crew", trip, "crew", by=crew)
+    elif event.action == "arrive" and drives:
+        yield OrderRow("reach_site", trip, "crew", by=crew)
+    # An operation that is called off or refused has no row, but it stops its crew.
+    elif event.action == "stop" or (event.action == "free" and event.site not in done):
+        yield OrderRow("stop_crew", crew, "crew", by=crew)

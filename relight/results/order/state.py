@@ -26,6 +26,7 @@ from simulators.grid.power_flow.switching_state import indexed
 from simulators.state import Frame
 
 _ROUNDING_KW = 1e-6
+_OFF = SourceOrder()
 
 
 class _Slot(NamedTuple):
@@ -45,7 +46,7 @@ class _Layout:
     def __init__(self, case: Case) -> None:
         self.devices = devices = Devices(case)
         self.gauges = Gauges(case.network)
-        sources: list[tuple[str, str]] = [(each.kind, each.name) for each in case.sources]
+        sources: list[tuple[str, str]] = [(x.element_kind, x.name) for x in case.sources]
         self.slots = [
             *(_Slot("load", x.name, "cap_load", "shed_load") for x in case.network.loads),
             *(
@@ -66,8 +67,10 @@ class _Layout:
         self.trips = {
             trip_name(store.name, link.name): (store.name, link.name)
             for store in case.stores
+            if store.name not in case.unit_by_name
             for link in case.dc_links
         }
+        self.start_s = {engine.name: engine.start_s for engine in case.engines}
 
 
 class OrderState:
@@ -81,6 +84,7 @@ class OrderState:
         self._trimmed = np.full(len(self._commanded), math.nan)
         self._orders: dict[int, SourceOrder] = {}
         self._stopped: frozenset[int] = frozenset()
+        self._starting: frozenset[str] = frozenset()
         self._faults: frozenset[Fault] = frozenset()
         self._broken_sops: frozenset[str] = frozenset()
         self._sites: dict[str, str | None] = {each.name: each.start_at for each in case.stores}
@@ -109,6 +113,12 @@ class OrderState:
     def meet(self, frame: Frame) -> None:
         """Move on to an instant's demand, generation and stored energy."""
         self._frame, grid = frame, frame.grid
+        stores = list(zip(self._case.stores, frame.trucks, strict=True))
+        margin_kwh = tolerances.ENERGY_KWH
+        self._can_discharge = [now.energy_kwh > x.min_kwh + margin_kwh for x, now in stores]
+        self._can_charge = [
+            x.can_charge and now.energy_kwh < x.max_kwh - margin_kwh for x, now in stores
+        ]
         is_served = grid.served_kw > 0
         self._surge = np.divide(grid.pickup_kw, grid.served_kw, self._surge.copy(), where=is_served)
         self._dark_since_s = np.where(self.supplied, frame.time_s, self._dark_since_s)
@@ -127,7 +137,7 @@ class OrderState:
         """Say whether a cap or set-point differs from the one in force."""
         if row.action in MODES:
             source = self._layout.source_of[row.element_kind, row.element]
-            if self._orders.get(source, SourceOrder()) != _order_of(row):
+            if self._orders.get(source, _OFF) != _order_of(row):
                 return True
             if row.action != "set_pq":
                 return False
@@ -186,8 +196,13 @@ class OrderState:
                 self._stopped |= {layout.source_of[kind, name]}
             case "restart", kind:
                 self._stopped -= {layout.source_of[kind, name]}
+            case "started", _:
+                self._starting -= {name}
             case action, kind if action in MODES:
-                self._orders[layout.source_of[kind, name]] = _order_of(row)
+                source = layout.source_of[kind, name]
+                if layout.start_s.get(name) and self._orders.get(source, _OFF) == _OFF:
+                    self._starting |= {name}
+                self._orders[source] = _order_of(row)
 
     def solved(self) -> Figures:
         """Work out the AC state that the rows so far leave."""
@@ -196,16 +211,12 @@ class OrderState:
         switching = indexed(case.network).switched(self._open, self._damage, supply.roots(case))
         self._live = switching.forest.live
 
-        stores, margin_kwh = (
-            list(zip(case.stores, frame.trucks, strict=True)),
-            tolerances.ENERGY_KWH,
-        )
         conditions = GridConditions(
             frame.grid.demand_kw,
             self._fixed_kvar * self._is_on,
             frame.grid.available_kw,
-            np.array([now.energy_kwh > x.min_kwh + margin_kwh for x, now in stores], dtype=bool),
-            np.array([now.energy_kwh < x.max_kwh - margin_kwh for x, now in stores], dtype=bool),
+            np.array(self._can_discharge, dtype=bool),
+            np.array(self._can_charge, dtype=bool),
         )
         flow = PowerFlow(self._plant, devices, switching, supply, conditions)
         setpoints = self._setpoints()
@@ -234,6 +245,8 @@ class OrderState:
             list(self._sites.values()),
             blocked_links=self._broken_sops,
             tripped_buses=[*joined, *(sources[at].bus for at in stopped if not sources[at].link)],
+            empty_stores=[at for at, able in enumerate(self._can_discharge) if not able],
+            starting_engines=self._starting,
         )
 
     def _wanted(self) -> Floats:
@@ -259,9 +272,9 @@ class OrderState:
         stopped = (np.array(self._supply(frozenset()).modes) != "off") & ~running
         for at, source in enumerate(case.sources):
             if stopped[at] and at not in self._stopped:
-                yield OrderRow("shut_down", source.name, source.kind, by=PROTECTION)
+                yield OrderRow("shut_down", source.name, source.element_kind, by=PROTECTION)
             elif running[at] and at in self._stopped:
-                yield OrderRow("restart", source.name, source.kind, by=PROTECTION)
+                yield OrderRow("restart", source.name, source.element_kind, by=PROTECTION)
 
     def _recorded_modes(self) -> np.ndarray:
         grid = self._frame.grid
@@ -284,7 +297,7 @@ class OrderState:
         case, devices, grid = self._case, self._layout.devices, self._frame.grid
         modes, source_kva = self._recorded_modes(), np.zeros(len(case.sources), dtype=complex)
         source_kva[case.source_positions("terminal")] = grid.terminal_kw + 1j * grid.terminal_kvar
-        is_ordered = [self._orders.get(at, SourceOrder()).mode == "pq" for at in range(len(modes))]
+        is_ordered = [self._orders.get(at, _OFF).mode == "pq" for at in range(len(modes))]
         balanced = {
             x.link for x, mode in zip(case.sources, modes, strict=True) if mode == "dc_voltage"
         }

@@ -1,18 +1,17 @@
 """Puts the rows of each instant into a sequence that is safe to follow, and measures each step."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from controllers.interface.commands import Command
-from relight.results.events import movement
+from controllers.interface.commands import SetUnit
 from relight.results.order.columns import order_table
 from relight.results.order.gauges import Figures
+from relight.results.order.rounds import accepted_at, rounds_of
 from relight.results.order.rows import OrderRow, event_rows, setting_rows
 from relight.results.order.state import OrderState
 from scenarios.model.case import Case
@@ -20,12 +19,11 @@ from scenarios.reading.text.problems import listing
 from simulators.log import LogEntry
 from simulators.records.recording import Received, Recording
 from simulators.state import Frame
-from simulators.wording import command_entry
 
 MOST_NAMES = 100
 """In one cell, of which a spreadsheet takes 32,767 letters."""
 
-_INCIDENTS = ("fault", "isolate", "repair", "breakdown")
+_INCIDENTS = ("fault", "isolate", "repair", "breakdown", "run_out")
 _TURNS = {"load_off": 0, "open": 0, "close": 1, "reconnect": 1, "load_on": 2}
 _CAPS = ("cap_load", "cap_generator")
 
@@ -43,10 +41,7 @@ class _Step(NamedTuple):
 def order_of(recording: Recording) -> pd.DataFrame:
     """Tabulate all that was done in a run, with the AC state after each step."""
     case = recording.scenario.case
-    received: dict[float, list[Received]] = defaultdict(list)
-    for each in recording.commands:
-        if each.accepted:
-            received[each.time_s].append(each)
+    received = accepted_at(recording)
     state, records = OrderState(case), []
     for frame in recording.frames:
         state.meet(frame)
@@ -57,25 +52,26 @@ def order_of(recording: Recording) -> pd.DataFrame:
 
 def _records(case: Case, time_s: float, step: _Step) -> Iterator[tuple]:
     """Give a step's rows their cells. What it interrupts stands in the first that could do so."""
-    harmless = (*_CAPS, "dock_truck")
+    harmless = (*_CAPS, "dock_truck", "started", "repair")
     blamed = next((at for at, row in enumerate(step.rows) if row.action not in harmless), 0)
     names = listing([case.network.loads[at].name for at in step.interrupted], MOST_NAMES)
     served_kw, min_vm_pu, loading_percent, _ = step.figures
+    clock = case.clock(time_s)
     for at, (action, element, kind, value, by) in enumerate(step.rows):
         lost_kw, who = (step.interrupted_kw, names or None) if at == blamed else (0.0, None)
         figures = served_kw, lost_kw, min_vm_pu, loading_percent
-        yield time_s, action, element, value, by, *figures, case.clock(time_s), kind, who
+        yield time_s, action, element, value, by, *figures, clock, kind, who
 
 
 def _instant(
     case: Case, state: OrderState, frame: Frame, received: Sequence[Received]
 ) -> tuple[OrderState, list[_Step]]:
     """Carry out an instant's rows, and give the state that they leave with the steps."""
-    rows = list(event_rows(case.network, frame.events))
+    rows = list(event_rows(case, frame.events))
     returning = {row.element for row in rows if row.action == "reconnect"}
     state.lose(replace(frame.grid.damage, branches=frame.grid.damage.branches | returning))
     incidents = [row for row in rows if row.action in _INCIDENTS]
-    rounds = list(_rounds(case, frame, received))
+    rounds = list(rounds_of(case, frame, received))
     # A fault that stops a terminal makes the same command for it a change.
     settled = state.branched()
     settled.apply(incidents)
@@ -95,41 +91,22 @@ def _instant(
     return state, steps
 
 
-def _rounds(
-    case: Case, frame: Frame, received: Sequence[Received]
-) -> Iterator[tuple[list[LogEntry], Sequence[Received]]]:
-    """Part an instant's events and commands after each trip, as the trip came between them."""
-    events: list[LogEntry] = []
-    start = reached = 0
-    for is_trip, run in groupby(frame.events, lambda each: movement(each) == "trip"):
-        events += run
-        if is_trip:
-            for event in (x for x in events if x.kind == "command" and x.action != "drive"):
-                commands = (cast(Command, each.command) for each in received[reached:])
-                logged = (command_entry(frame.time_s, each, case) for each in commands)
-                reached += next((at for at, x in enumerate(logged, start=1) if x == event), 0)
-            answer = received[reached - 1].answer if reached else -1
-            reached = sum(each.answer <= answer for each in received)
-            yield events, received[start:reached]
-            events, start = [], reached
-    yield events, received[start:]
-
-
 def _sequences(
     case: Case, state: OrderState, events: list[LogEntry], received: Sequence[Received]
 ) -> Iterator[list[Group]]:
     """Give the sequences in which a round's rows could be followed, the likeliest to be safe first.
 
-    They differ in when the terminals and trucks get their set-points: between the openings and the
-    closings, after both, or before both.
+    They differ in when the terminals, units and trucks get their set-points: between the openings
+    and the closings, after both, or before both.
     """
-    rows = list(event_rows(case.network, events))
-    settings = _settings(state, received)
+    rows = list(event_rows(case, events))
+    settings = _settings(case, state, received)
     lowered = [row for row in settings if row.action in _CAPS and state.lowers(row)]
     released = [row for row in settings if row.action in _CAPS and not state.lowers(row)]
     devices = [row for row in settings if row.action not in _CAPS]
-    devices += (row for row in rows if row.element_kind == "truck" and row.action != "breakdown")
-    devices.sort(key=lambda row: row.action not in ("dock_truck", "set_off"))
+    devices += (row for row in rows if row.action in ("send_truck", "dock_truck", "started"))
+    devices.sort(key=lambda row: row.action not in ("dock_truck", "started", "set_off"))
+    crews = [row for row in rows if row.element_kind == "crew"]
     trips = [row for row in rows if row.action == "trip"]
 
     moves = [row for row in rows if row.action in _TURNS]
@@ -137,7 +114,7 @@ def _sequences(
         moves.sort(key=lambda row: _TURNS[row.action])
     closing = next((at for at, row in enumerate(moves) if _TURNS[row.action]), len(moves))
     for at in dict.fromkeys((closing, len(moves), 0) if devices else (0,)):
-        sequence = chain(lowered, moves[:at], devices, moves[at:], released, trips)
+        sequence = chain(lowered, moves[:at], devices, moves[at:], released, crews, trips)
         yield [list(group) for _, group in groupby(sequence, _sharing)]
 
 
@@ -148,14 +125,27 @@ def _sharing(row: OrderRow) -> object:
     return row if row.action in _TURNS else None
 
 
-def _settings(state: OrderState, received: Sequence[Received]) -> Group:
-    """List the caps and set-points that a round leaves other than it found them."""
+def _settings(case: Case, state: OrderState, received: Sequence[Received]) -> Group:
+    """List the caps and set-points that a round leaves other than it found them.
+
+    An engine that one answer stops and a later one starts needs its starting time again.
+    """
     latest = {
         (row.element_kind, row.element, row.action == "set_kvar"): row
         for each in received
         for row in setting_rows(each.command)
     }
-    return [row for row in latest.values() if state.changes(row)]
+    modes = {
+        (x.answer, str(x.command.unit)): x.command.mode
+        for x in received
+        if isinstance(x.command, SetUnit)
+    }
+    stopped = dict.fromkeys(unit for (_, unit), mode in modes.items() if mode == "off")
+    stops = [OrderRow("set_off", x, "unit") for x in stopped if case.unit_by_name[x].start_s]
+    stops = list(filter(state.changes, stops))
+    state = state.branched()
+    state.apply(stops)
+    return [*stops, *filter(state.changes, latest.values())]
 
 
 def _carried_out(state: OrderState, groups: list[Group], *, ends_instant: bool) -> list[_Step]:

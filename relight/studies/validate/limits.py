@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from relight.results.tolerances import TOLERANCES
 from relight.studies.validate.ac_flow import AcFlow
 from scenarios.arrays import Floats
@@ -40,10 +42,10 @@ def _voltages(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit]:
     low_pu, high_pu = case.network.voltage_limits_pu
     exempt = {substation.bus for substation in case.network.substations}
     margin_pu = TOLERANCES.voltage_limit_pu
-    for bus, vm_pu, live in zip(case.network.buses, ac.vm_pu, ac.energized, strict=True):
-        if live and bus.name not in exempt:
-            yield Limit("high voltage", bus.name, vm_pu, high_pu, "pu", margin_pu)
-            yield Limit("low voltage", bus.name, vm_pu, low_pu, "pu", margin_pu, is_lower=True)
+    for at in np.flatnonzero(ac.energized & ((ac.vm_pu < low_pu) | (ac.vm_pu > high_pu))):
+        if (name := case.network.buses[at].name) not in exempt:
+            yield Limit("high voltage", name, ac.vm_pu[at], high_pu, "pu", margin_pu)
+            yield Limit("low voltage", name, ac.vm_pu[at], low_pu, "pu", margin_pu, is_lower=True)
 
 
 def _rating(kind: str, element: str, value: float, rating: float, unit: str) -> Limit:
@@ -52,8 +54,8 @@ def _rating(kind: str, element: str, value: float, rating: float, unit: str) -> 
 
 
 def _currents(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit]:
-    for branch, current_a in zip(case.network.branches, ac.current_a, strict=True):
-        if math.isfinite(branch.rating_a):
+    for branch, current_a in zip(case.network.branches, ac.current_a.tolist(), strict=True):
+        if current_a > branch.rating_a:
             yield _rating("current", branch.name, current_a, branch.rating_a, "A")
 
 
@@ -61,9 +63,14 @@ def _converters(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit
     powers_kva = map(math.hypot, ac.terminal_kw, ac.terminal_kvar)
     for position, power_kva in zip(case.source_positions("terminal"), powers_kva, strict=True):
         source = case.sources[position]
-        yield _rating("converter power", source.name, power_kva, source.rating_kva, "kVA")
+        kind = "unit apparent power" if source.is_unit else "converter power"
+        yield _rating(kind, source.name, power_kva, source.rating_kva, "kVA")
+    margin_kw = TOLERANCES.power_error_kw(point)
     for store, p_kw in zip(case.stores, point.truck_kw, strict=True):
-        yield _rating("truck power", store.name, abs(p_kw), store.power_kw, "kW")
+        kind = "unit power" if store.name in case.unit_by_name else "truck power"
+        yield _rating(kind, store.name, abs(p_kw), store.power_kw, "kW")
+        if not store.can_charge:
+            yield Limit("generator charging", store.name, -p_kw, 0.0, "kW", margin_kw)
 
 
 def _dc_links(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit]:
@@ -91,18 +98,20 @@ def _set_points(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit
         ("generation", network.generators, point.generation_kw, point.available_kw),
     )
     for kind, elements, planned_kw, most_kw in families:
-        for element, value_kw, bound_kw in zip(elements, planned_kw, most_kw, strict=True):
-            live = ac.energized[network.bus_index[element.bus]]
-            yield Limit(kind, element.name, abs(value_kw), abs(bound_kw) * live, "kW", margin_kw)
+        is_live = ac.energized[[network.bus_index[element.bus] for element in elements]]
+        value_kw, bound_kw = np.abs(planned_kw), np.abs(most_kw) * is_live
+        for at in np.flatnonzero(value_kw > bound_kw):
+            yield Limit(kind, elements[at].name, value_kw[at], bound_kw[at], "kW", margin_kw)
 
 
 def _block_loads(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit]:
     """Hold each block load to all of its demand while it has supply, and to none while off."""
     network, margin_kw = case.network, TOLERANCES.power_error_kw(point)
+    index = network.bus_index
     powers_kw = zip(point.served_kw, point.pickup_kw, point.demand_kw, strict=True)
     for load, (served_kw, pickup_kw, demand_kw) in zip(network.loads, powers_kw, strict=True):
         if load.shedding == "whole" and load.name in point.loads_off:
             yield Limit("switched-off load", load.name, served_kw + pickup_kw, 0.0, "kW", margin_kw)
-        elif load.shedding != "partial" and ac.energized[network.bus_index[load.bus]]:
+        elif served_kw < demand_kw and load.shedding != "partial" and ac.energized[index[load.bus]]:
             kind = "block load served in part"
             yield Limit(kind, load.name, served_kw, demand_kw, "kW", margin_kw, is_lower=True)

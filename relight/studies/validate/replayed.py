@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from relight.results.tolerances import TOLERANCES
+from relight.results.units import shown_mode, terminal_names
 from relight.studies.validate.ac_flow import AcFlow
 from relight.studies.validate.limits import Limit, broken_limits
 from scenarios.arrays import Bools, Floats
 from scenarios.model.case import Case
-from scenarios.model.devices import terminal_name
 from scenarios.model.operating_point import OperatingPoint
 
 TableColumns = dict[str, Any]
@@ -46,7 +46,7 @@ class ReplayedPoint:
         """The largest error of each measure. One with an infinite tolerance is not judged."""
         point, ac = self.point, self.ac
         buses = [bus.name for bus in self.case.network.buses]
-        branches, terminals = self._branch_names, self._terminal_names
+        branches, terminals = self._branch_names, terminal_names(self.case)
         converters = [*terminals, *(store.name for store in self.case.stores)]
         converter_slack_kw = np.concatenate([self._terminal_slack_kw, self._store_slack_kw])
         current_error_a = np.where(self._has_cone, point.current_a - ac.current_a, 0.0)
@@ -90,10 +90,11 @@ class ReplayedPoint:
         }
 
     def terminals(self) -> TableColumns:
+        links = [link for link, _ in self.case.terminals]
         return {
-            "sop": [sop for sop, _ in self.case.terminals],
+            "sop": links,
             "bus": [bus for _, bus in self.case.terminals],
-            "mode": list(self.point.terminal_modes),
+            "mode": list(map(partial(shown_mode, self.case), links, self.point.terminal_modes)),
             "planned_kw": self.point.terminal_kw,
             "ac_kw": self.ac.terminal_kw,
             "planned_kvar": self.point.terminal_kvar,
@@ -113,10 +114,6 @@ class ReplayedPoint:
     @property
     def _branch_names(self) -> list[str]:
         return [branch.name for branch in self.case.network.branches]
-
-    @property
-    def _terminal_names(self) -> list[str]:
-        return [terminal_name(*terminal) for terminal in self.case.terminals]
 
     @cached_property
     def _has_cone(self) -> Bools:

@@ -18,7 +18,7 @@ from pandapower.toolbox import clear_result_tables
 from scenarios.arrays import Complexes, Floats
 from scenarios.model.case import Case
 from scenarios.model.damage import Damage, opens_end
-from scenarios.model.devices import TerminalMode, terminal_name
+from scenarios.model.devices import TerminalMode
 from scenarios.model.network import Branch, Generator, Load, Switch
 from scenarios.reading.networks.pandapower.injections import INJECTION_TABLES
 from simulators.grid.power_flow.forest import Forest, conducting_graph
@@ -227,7 +227,7 @@ class _Export:
                     net[table].loc[indices, column] = value
 
     def _place_sources(self) -> list[str]:
-        """Set the substations and terminals, and list the buses whose voltage they hold."""
+        """Set the substations, terminals and units, and list the buses whose voltage they hold."""
         state, net, position = self._state, self.net, self._network.bus_index
         roots = []
         for each in self._network.substations:
@@ -240,9 +240,10 @@ class _Export:
             net[table].at[index, "vm_pu"] = each.voltage_pu
             net[table].at[index, "in_service"] = is_live
             roots += [each.bus] * is_live
-        settings = zip(self._case.terminals, state.terminal_modes, state.terminal_kva, strict=True)
-        for (sop, bus), mode, kva in settings:
-            name, follows = terminal_name(sop, bus), mode in ("pq", "dc_voltage")
+        terminals = (each for each in self._case.sources if each.kind == "terminal")
+        settings = zip(terminals, state.terminal_modes, state.terminal_kva, strict=True)
+        for source, mode, kva in settings:
+            name, bus, follows = source.name, source.bus, mode in ("pq", "dc_voltage")
             mva = follows * kva / 1000
             pp.create_sgen(net, self._bus[bus], mva.real, mva.imag, name=name, in_service=follows)
             if mode == "forming":

@@ -1,9 +1,9 @@
 """A state of the grid as an ordinary `pandapowerNet`, which plain `pandapower.runpp` solves.
 
 Buses keep the network's order and names, and so do loads and shunts. The table `sgen` holds the
-generators and then the SOP terminals, and `ext_grid` the live substations and then the forming
-terminals. A branch that is open at one end gets a further bus there. One that is lost, or open
-at both ends, is left out.
+generators and then the terminals, those of units too, and `ext_grid` the live substations and then
+the forming terminals. A branch that is open at one end gets a further bus there. One that is lost,
+or open at both ends, is left out.
 """
 
 from typing import Any
@@ -15,7 +15,6 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.model.case import Case
 from scenarios.model.damage import Damage, opens_end
-from scenarios.model.devices import terminal_name
 from scenarios.model.network import Branch, Network, Origin
 from scenarios.model.operating_point import OperatingPoint
 from simulators.grid.power_flow.forest import Forest, conducting_graph
@@ -46,8 +45,7 @@ class StateNet:
     def __init__(
         self, case: Case, open_switches: frozenset[str], damage: Damage, forming: tuple[int, ...]
     ) -> None:
-        self._case, self._network = case, case.network
-        network = case.network
+        self._network = network = case.network
         self._source_model = source_model(network)
         f_hz = self._source_model.f_hz if self._source_model else 50.0
         self.net = pp.create_empty_network(case.name, f_hz, BASE_MVA, add_stdtypes=False)
@@ -55,7 +53,8 @@ class StateNet:
         """For each row of a table, its branch's position and whether it runs from `to_bus`."""
 
         self._substations = [x for x in network.substations if x.bus not in damage.buses]
-        self._forming = [case.terminals[at] for at in forming]
+        self._terminals = [(x.name, x.bus) for x in case.sources if x.kind == "terminal"]
+        self._forming = [self._terminals[at] for at in forming]
         roots = [*(x.bus for x in self._substations), *(bus for _, bus in self._forming)]
         self.forest = Forest(network, conducting_graph(network, open_switches, damage), roots)
 
@@ -137,16 +136,16 @@ class StateNet:
             if named:
                 create(net, [index[bus] for _, bus in named], *values, name=[x for x, _ in named])
 
-        terminals = [(terminal_name(sop, bus), bus) for sop, bus in self._case.terminals]
+        generators = [(x.name, x.bus) for x in network.generators]
         add(pp.create_loads, [(x.name, x.bus) for x in network.loads], 0.0)
-        add(pp.create_sgens, [*((x.name, x.bus) for x in network.generators), *terminals], 0.0)
+        add(pp.create_sgens, [*generators, *self._terminals], 0.0)
         for shunt in network.shunts:
             drawn = shunt.q_kvar / 1000, shunt.p_kw / 1000
             pp.create_shunt(net, index[shunt.bus], *drawn, name=shunt.name)
         for substation in self._substations:
             pp.create_ext_grid(net, index[substation.bus], name=substation.name)
-        for sop, bus in self._forming:
-            pp.create_ext_grid(net, index[bus], name=terminal_name(sop, bus))
+        for name, bus in self._forming:
+            pp.create_ext_grid(net, index[bus], name=name)
 
     def _add_branches(self, placed: list[Placed]) -> None:
         self._copy_rows([each for each in placed if self._is_in_source_model(each.branch)])
