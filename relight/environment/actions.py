@@ -1,5 +1,6 @@
 """Actions as a row of dials, each set to one of a few choices. Choice 0 leaves things alone."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,16 +14,20 @@ from controllers.interface.commands import (
     CloseSwitch,
     Command,
     OpenSwitch,
+    SendCrew,
     SendTruck,
     SetTerminal,
     SetTruckPower,
+    SetUnit,
     SwitchLoad,
 )
 from controllers.interface.observation import Observation
+from relight.environment.jobs import order_for, possible_jobs, useful_crew_orders
 from relight.environment.switching import useful_switching
 from scenarios.errors import InputError
 from scenarios.model.case import Case
-from scenarios.model.devices import DcLink, terminal_name
+from scenarios.model.devices import DcLink, Store, terminal_name
+from scenarios.model.units import Unit
 from simulators.control.screening import refusal
 
 Masks = tuple[NDArray[np.int8], ...]
@@ -45,10 +50,16 @@ class Actions:
         self._case = case
         self._accepted: dict[object, list[list[bool]]] = {}
         shares = [step / power_steps for step in range(-power_steps, power_steps + 1)]
-        offers = [*_device_offers(case, shares), *(_cap_offers(case, shares) if caps else ())]
+        moves = [*_switching_offers(case), *_crew_offers(case)]
+        offers = [
+            *moves,
+            *_device_offers(case, shares),
+            *(_cap_offers(case, shares) if caps else ()),
+        ]
+        self._moves = len(moves)
         self.dials = tuple(Dial(name, (None, *commands)) for name, commands in offers)
         if not self.dials:
-            raise InputError("this scenario has no switch, SOP or truck to act on")
+            raise InputError("this scenario has no switch, device or crew to act on")
         self.space = spaces.MultiDiscrete([len(dial.choices) for dial in self.dials])
 
     def commands(self, action: ArrayLike) -> list[Command]:
@@ -61,10 +72,10 @@ class Actions:
     def masks(self, observation: Observation) -> Masks:
         """Mark with 1 each choice that, taken alone, would be neither refused nor pointless."""
         useful = useful_switching(self._case, observation)
-        switches = len(self._case.network.switches) + len(observation.load_switches)
-        switching = [
+        useful.update(useful_crew_orders(self._case, observation))
+        moves = [
             np.array([each is None or each in useful for each in dial.choices], np.int8)
-            for dial in self.dials[:switches]
+            for dial in self.dials[: self._moves]
         ]
         # Whether a set-point is accepted changes only when a device breaks down.
         broken = observation.broken_sops, tuple(x.broken for x in observation.trucks.values())
@@ -74,37 +85,73 @@ class Actions:
                     each is None or not refusal(self._case, observation, each)
                     for each in dial.choices
                 ]
-                for dial in self.dials[switches:]
+                for dial in self.dials[self._moves :]
             ]
-        return (*switching, *(np.array(each, np.int8) for each in self._accepted[broken]))
+        return (*moves, *(np.array(each, np.int8) for each in self._accepted[broken]))
 
 
 _Offers = Iterator[tuple[str, Sequence[Command]]]
 
 
-def _device_offers(case: Case, shares: list[float]) -> _Offers:
+def _switching_offers(case: Case) -> _Offers:
     for switch in case.network.switches:
         yield f"switch {switch.name}", [OpenSwitch(switch.name), CloseSwitch(switch.name)]
     for load in case.network.loads:
         if load.shedding == "whole":
             yield f"load {load.name}", [SwitchLoad(load.name, False), SwitchLoad(load.name, True)]
-    for link in case.dc_links:
+
+
+def _crew_offers(case: Case) -> _Offers:
+    jobs = possible_jobs(case)
+    for crew in case.crews:
+        orders = (order_for(crew.name, job) for job in jobs)
+        yield f"crew {crew.name}", [SendCrew(crew.name), *orders]
+
+
+def _device_offers(case: Case, shares: list[float]) -> _Offers:
+    links = (*case.sops, *case.docks)
+    for link in links:
         for bus in link.terminals:
             name = terminal_name(link.name, bus)
             yield f"terminal {name}", _terminal_orders(case, link, bus, shares)
-    sites = [link.name for link in case.dc_links if link.road_node is not None]
-    for store in case.stores:
-        if store in case.trucks:
-            yield f"truck {store.name} destination", [SendTruck(store.name, each) for each in sites]
-        powers_kw = [share * store.power_kw for share in shares]
-        yield f"truck {store.name} power", [SetTruckPower(store.name, kw) for kw in powers_kw]
+    sites = [link.name for link in links if link.road_node is not None]
+    for truck in case.trucks:
+        yield f"truck {truck.name} destination", [SendTruck(truck.name, each) for each in sites]
+        orders = [SetTruckPower(truck.name, p_kw) for p_kw in _powers_kw(truck, shares)]
+        yield f"truck {truck.name} power", orders
+    for unit in case.units:
+        yield f"unit {unit.name}", _unit_orders(case, unit, shares)
+
+
+def _powers_kw(store: Store, shares: list[float]) -> list[float]:
+    return [share * store.power_kw for share in shares if share >= 0 or store.can_charge]
+
+
+def _voltages_pu(case: Case, least_pu: float) -> tuple[float, float]:
+    """Give a usual and a high voltage at which to form."""
+    low_pu, high_pu = case.network.voltage_limits_pu
+    usual_pu = min(max(least_pu, low_pu), high_pu)
+    return usual_pu, round(usual_pu + 0.8 * (high_pu - usual_pu), 4)
+
+
+def _unit_orders(case: Case, unit: Unit, shares: list[float]) -> list[Command]:
+    """List a unit's choices: off, forming low or high if it can, and set powers."""
+    voltages_pu = _voltages_pu(case, unit.forming_voltage_pu) if unit.grid_forming else ()
+    return [
+        SetUnit(unit.name, "off"),
+        *(SetUnit(unit.name, "forming", voltage_pu=each) for each in voltages_pu),
+        *(
+            SetUnit(unit.name, "pq", p_kw, q * unit.rating_kva)
+            for p_kw in _powers_kw(unit, shares)
+            for q in shares
+            if math.hypot(p_kw, q * unit.rating_kva) <= unit.rating_kva
+        ),
+    ]
 
 
 def _terminal_orders(case: Case, link: DcLink, bus: str, shares: list[float]) -> list[Command]:
     """List a terminal's choices: off, forming low or high, balancing, and set powers."""
-    kva, (low_pu, high_pu) = link.rating_kva, case.network.voltage_limits_pu
-    usual_pu = min(max(link.forming_voltage_pu, low_pu), high_pu)
-    voltages_pu = (usual_pu, round(usual_pu + 0.8 * (high_pu - usual_pu), 4))
+    kva, voltages_pu = link.rating_kva, _voltages_pu(case, link.forming_voltage_pu)
     return [
         SetTerminal(link.name, bus, "off"),
         *(SetTerminal(link.name, bus, "forming", voltage_pu=each) for each in voltages_pu),

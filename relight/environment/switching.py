@@ -1,6 +1,5 @@
 """Which switching orders would change something, and would not be refused when they fall due."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 from controllers.interface.commands import CloseSwitch, Command, OpenSwitch, SwitchLoad
@@ -16,7 +15,6 @@ from scenarios.model.damage import (
     conducting,
     substation_buses,
 )
-from scenarios.model.events import Fault
 from scenarios.model.network import Switch
 
 
@@ -28,8 +26,9 @@ def useful_switching(case: Case, observation: Observation) -> set[Command]:
     }
     ends_open = {name: each.due_s or 0 for name, each in readings.items() if not _ends_closed(each)}
     states: dict[float, _State] = {}
+    has_hands = not case.crews or any(crew.can_do("switch") for crew in case.crews)
     for switch in case.network.switches:
-        if readings[switch.name].stuck:
+        if readings[switch.name].stuck or (switch.is_manual and not has_hands):
             continue
         if switch.name not in ends_open:
             useful.add(OpenSwitch(switch.name))
@@ -62,7 +61,8 @@ class _State:
 
     def __init__(self, case: Case, observation: Observation, opened: frozenset[str]) -> None:
         self._network, self._seen, self._open = case.network, observation, opened
-        self._is_switched = case.isolation == "switched"
+        self._is_switched, self._units = case.isolation == "switched", case.units
+        self._faults = [each.fault for each in observation.faults]
 
     def can_close(self, switch: Switch) -> bool:
         network = self._network
@@ -89,18 +89,6 @@ class _State:
         return bus_islands(self._network, self._open, idle)
 
     @cached_property
-    def _faults(self) -> list[Fault]:
-        """Faults that do the damage seen: each lost bus, and each lost branch that touches none."""
-        damage = self._seen.damage
-        return [*(Fault("bus", bus) for bus in damage.buses), *self._branch_faults(damage)]
-
-    def _branch_faults(self, damage: Damage) -> Iterator[Fault]:
-        for name in damage.branches:
-            branch = self._network.branches[self._network.branch_index[name]]
-            if damage.buses.isdisjoint((branch.from_bus, branch.to_bus)):
-                yield Fault("branch", name)
-
-    @cached_property
     def _joined(self) -> frozenset[str]:
         return joined_to_faults(self._network, self._faults, self._open)
 
@@ -108,6 +96,7 @@ class _State:
     def _live(self) -> frozenset[str]:
         network, seen = self._network, self._seen
         forming = [bus for (_, bus), each in seen.terminals.items() if each.mode == "forming"]
+        forming += (unit.bus for unit in self._units if seen.units[unit.name].mode == "forming")
         sources = [
             *substation_buses(network, seen.damage),
             *(network.bus_index[x] for x in forming),

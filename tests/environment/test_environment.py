@@ -124,5 +124,5 @@ def test_mistakes_are_named():
     assert env.step([0, 0, 0, 0])[2]
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step([0, 0, 0, 0])
-    with pytest.raises(InputError, match="no switch, SOP or truck"):
+    with pytest.raises(InputError, match="no switch, device or crew"):
         RestorationEnv(tiny([line("grid", "a")], {"a": 1}, ["grid-a"]))
