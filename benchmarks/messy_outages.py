@@ -5,16 +5,23 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from benchmarks.harness import Settings, Table, at_most, figure
-from benchmarks.random_outages import random_outage
+from benchmarks.random_outages import FIRST_EQUIPPED_SEED, random_outage
 from controllers.discovery.registry import make_controller
 from scenarios.model.case import Scenario
+from simulators import tolerances
 from simulators.orchestration.cosim import simulate
+from simulators.records.recording import Recording
 from tests.support.world import assert_lawful
 
 OUTAGES = 1000
+EQUIPPED_OUTAGES = 500
 _MARKED_SHARE = 0.05
 _MARKED_USD = 100.0
+_FUEL_ROUNDING = 0.05
+"""In kWh or dollars: what the least power that the world notices gives in an outage."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +58,26 @@ def contest(scenario: Scenario, seed: int) -> Contest:
         troubles += [f"{name}: {detail}" for detail in gave_up.detail]
         try:
             assert_lawful(recording)
+            _assert_fuel_adds_up(recording)
         except AssertionError as error:
             troubles.append(f"{name} broke a balance or limit: {error}")
     return Contest(seed, *costs_usd, tuple(troubles))
+
+
+def _assert_fuel_adds_up(recording: Recording) -> None:
+    """Hold the fuel that was paid for against the power that was given.
+
+    `assert_lawful` holds each tank's and battery's content against that power at every step.
+    """
+    case, frames = recording.scenario.case, recording.frames
+    hours = np.diff([*(frame.time_s for frame in frames), case.duration_s]) / 3600
+    burns = np.array([not store.can_charge for store in case.stores], dtype=bool)
+    power_kw = np.array([frame.grid.truck_kw for frame in frames]) * burns
+    assert (power_kw >= -2 * tolerances.POWER_KW).all(), "a generator took power"
+    given_kwh = hours @ power_kw
+    paid_usd = given_kwh @ [store.fuel_per_kwh or 0.0 for store in case.stores]
+    assert abs(recording.totals.fuel_kwh - given_kwh.sum()) < _FUEL_ROUNDING, "fuel is not counted"
+    assert abs(recording.totals.cost_usd.fuel - paid_usd) < _FUEL_ROUNDING, "fuel is not priced"
 
 
 def random_contest(seed: int) -> Contest:
@@ -65,9 +89,21 @@ def _without_events(seed: int) -> Contest:
 
 
 def against_greedy(settings: Settings) -> list[Table]:
+    """Hold the contests in the paper's world, and then those with equipment."""
+    plain = _tables("random outages", range(4 if settings.quick else OUTAGES))
+    return [*plain, *equipped_against_greedy(settings)]
+
+
+def equipped_against_greedy(settings: Settings) -> list[Table]:
+    count = 4 if settings.quick else EQUIPPED_OUTAGES
+    title = "random outages with local sources, crews and the rules of real grids"
+    return _tables(title, range(FIRST_EQUIPPED_SEED, FIRST_EQUIPPED_SEED + count))
+
+
+def _tables(title: str, seeds: range) -> list[Table]:
     os.environ["OMP_NUM_THREADS"] = "1"  # each core has an outage of its own
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        contests = list(pool.map(random_contest, range(4 if settings.quick else OUTAGES)))
+        contests = list(pool.map(random_contest, seeds))
         losses = [each for each in contests if each.lost]
         quiet = list(pool.map(_without_events, [each.seed for each in losses]))
     troubled = [each for each in contests if each.troubles]
@@ -91,4 +127,4 @@ def against_greedy(settings: Settings) -> list[Table]:
         for each, other in zip(losses, quiet, strict=True)
     ]
     note = "\n".join(f"- Seed {each.seed}: {each.troubles[0]}" for each in troubled)
-    return [Table(f"{len(contests):,} random outages", rows, note), Table("The losses", lost)]
+    return [Table(f"{len(contests):,} {title}", rows, note), Table("The losses", lost)]

@@ -1,7 +1,8 @@
 """Seeded small outages with every kind of event, on which `bilevel` is held against `greedy`.
 
 `python -m benchmarks.random_outages SEED FOLDER` writes one out, for
-`relight run FOLDER/scenario.yaml --seed SEED`.
+`relight run FOLDER/scenario.yaml --seed SEED`. From `FIRST_EQUIPPED_SEED` on, outages also have
+local sources, crews and the rules of real grids.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from benchmarks.outage_equipment import equip
 from scenarios.loading import load_scenario
 from scenarios.model.case import Scenario
 
@@ -28,6 +30,7 @@ EVENT_KINDS = (
     "road_closes",
     "road_slows",
 )
+FIRST_EQUIPPED_SEED = 10_000
 _DURATION_MINUTES = 120
 _JUNCTIONS = ("J0", "J1", "J2", "J3")
 
@@ -61,6 +64,8 @@ def write_random_outage(seed: int, folder: Path) -> Path:
         "roads": _roads(dice),
     }
     scenario["events"] = _events(dice, scenario, lines)
+    if seed >= FIRST_EQUIPPED_SEED:
+        equip(scenario, [bus["bus"] for bus in buses], list(_JUNCTIONS), dice)
     folder.mkdir(parents=True, exist_ok=True)
     pd.DataFrame(buses).to_csv(folder / "buses.csv", index=False)
     pd.DataFrame(lines + ties).to_csv(folder / "branches.csv", index=False)
