@@ -1,6 +1,7 @@
 """`relight check`"""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -16,6 +17,7 @@ from relight.reporting.wording import counted, span
 if TYPE_CHECKING:
     from relight.studies.check import Check
     from scenarios.model.case import Case
+    from scenarios.model.events import Fault
 
 _MEANINGS = {
     "element": "a fault takes out only its element",
@@ -63,6 +65,8 @@ def _document(result: "Check") -> dict[str, Any]:
     if case := result.case:
         figures |= {"outage_buses": len(case.outage_area), "outage_load_kw": outage_load_kw(case)}
         figures["rules"] = _rules(case)
+        kinds = ("sops", "docks", "trucks", "engines", "storage", "crews")
+        figures["devices"] = {kind: [each.name for each in getattr(case, kind)] for kind in kinds}
     return {"format": 1, **figures, "native": result.native and asdict(result.native)}
 
 
@@ -126,12 +130,37 @@ def _network_rows(result: "Check") -> Iterator[tuple[str, str]]:
         yield "", f"lowest voltage {native.min_vm_pu:.4f} pu at bus {native.min_vm_bus}"
 
 
+def _fault_text(fault: "Fault") -> str:
+    repair = "" if fault.repair_s is None else f" ({fault.repair_s / 3600:.3g} h to repair)"
+    return f"{fault.kind} {fault.element}{repair}"
+
+
+def _resource_rows(case: "Case") -> Iterator[tuple[str, str]]:
+    from scenarios.reading.text.problems import listing
+
+    for title, units in (("Engines", case.engines), ("Batteries", case.storage)):
+        if units:
+            power_kw = sum(each.power_kw for each in units)
+            held_kwh = sum(each.initial_kwh - each.min_kwh for each in units)
+            energy = (
+                "no limit to their fuel" if math.isinf(held_kwh) else f"{held_kwh:,.0f} kWh to give"
+            )
+            forming = listing(each.name for each in units if each.grid_forming) or "none"
+            yield title, f"{len(units):,}, with {power_kw:,.0f} kW and {energy}; {forming} can form"
+    if case.docks:
+        yield "Docks", listing(f"{each.name} at bus {each.terminals[0]}" for each in case.docks)
+    if generators := [each.name for each in case.trucks if not each.can_charge]:
+        yield "Mobile generators", listing(generators)
+    if case.crews:
+        yield "Crews", listing(f"{each.name} ({' and '.join(each.does)})" for each in case.crews)
+
+
 def _study_rows(result: "Check") -> Iterator[tuple[str, str]]:
     from relight.studies.check import outage_load_kw
 
     if (case := result.case) is None:
         return
-    faults = ", ".join(f"{fault.kind} {fault.element}" for fault in case.faults) or "no fault"
+    faults = ", ".join(map(_fault_text, case.faults)) or "no fault"
     area = counted(len(case.outage_area), "bus", "buses")
     yield "Outage", f"{span(case, 0, case.duration_s)}, {faults}"
     yield "Cut off", f"{area}, {outage_load_kw(case):,.1f} kW at nameplate"
@@ -142,5 +171,6 @@ def _study_rows(result: "Check") -> Iterator[tuple[str, str]]:
         counted(len(case.roads.links), "one-way road link"),
     )
     yield "Devices", ", ".join(devices)
+    yield from _resource_rows(case)
     for name, level in case.forecast.expected().mean(0, case.duration_s).items():
         yield f"Profile {name}", f"{level:.3f} of nameplate on average"

@@ -78,6 +78,7 @@ def test_a_fault_that_no_switch_isolates(tmp_path):
     assert "nothing can be restored" in warned(tmp_path, **switched)
     assert "No switch" not in warned(tmp_path, "switches: [{branch: 2}]", **switched)
     late = """
+        branches: [{name: 4, r_ohm: 0, x_ohm: 0}]
         switches: [{branch: 2}, {branch: 4, at: d}]
         events: [{at: "10:30", fault: {branch: 4}}]
     """

@@ -47,7 +47,8 @@ def new(network: Any, *, out: str | Path) -> Path:
             write_saved_network(folder / source, grid, warnings, problems.notes)
         if not os.path.lexists(folder / SCHEMA_FILE):
             (folder / SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
-        path.write_text(scenario_text(folder.resolve().name, source, choices), encoding="utf-8")
+        text = scenario_text(folder.resolve().name, source, choices, problems.notes)
+        path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
     return path

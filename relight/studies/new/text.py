@@ -2,13 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from relight.studies.new.choices import EXAMPLE_LOAD_CURVE, Choices
 from relight.studies.new.switches import Entry
 from scenarios.model.network import Network
+from scenarios.reading.notes import FileNotes
+from scenarios.reading.text.problems import unused_name
 
 SCHEMA_FILE = "scenario.schema.json"
+_MOST_UNITS_SHOWN = 12
 
 _SETTINGS = """\
 interval_minutes: 15
@@ -20,7 +23,7 @@ costs:
   switch_operation: 1"""
 
 
-def scenario_text(name: str, source: str, choices: Choices) -> str:
+def scenario_text(name: str, source: str, choices: Choices, notes: FileNotes) -> str:
     sections = (
         _head(name, source, choices),
         "\n".join(_branches(choices)),
@@ -28,7 +31,9 @@ def scenario_text(name: str, source: str, choices: Choices) -> str:
         "\n".join(_switches(choices)),
         _loads(choices),
         _SETTINGS,
-        _examples(choices),
+        _sources(choices, notes),
+        _vehicles(choices, notes),
+        _events(choices),
     )
     return "\n\n".join(filter(None, sections)) + "\n"
 
@@ -95,7 +100,9 @@ outage:
   ## The tie {_name(outage.tie.name)} reaches that load from another side.
   ## A fault may also be {{bus: NAME}} or {{between: [BUS, BUS]}}.
   faults:
-    - {{branch: {_name(outage.fault.name)}}}
+    - branch: {_name(outage.fault.name)}
+      ## The work that its repair takes. Without crews, it is repaired after that long.
+      # repair_hours: 2
   ## A fault trips the nearest breaker. The controller then isolates the fault and recloses.
   isolation: switched
 
@@ -155,11 +162,14 @@ def _a_load_in(area: frozenset[str], network: Network) -> str:
     return max((load.p_kw, load.bus) for load in network.loads if load.bus in area)[1]
 
 
-def _examples(choices: Choices) -> str:
-    outage = choices.outage
-    (healthy,) = {outage.tie.from_bus, outage.tie.to_bus} - outage.area
-    dark = _name(_far_end(choices))
-    size_kw = float(f"{outage.load_kw / 2:.1g}")
+def _size_kw(choices: Choices) -> float:
+    """Give a round size for example devices: half of the load that the fault cuts off."""
+    return float(f"{choices.outage.load_kw / 2:.1g}")
+
+
+def _sources(choices: Choices, notes: FileNotes) -> str:
+    dark, size_kw = _name(_far_end(choices)), _size_kw(choices)
+    engines, batteries = ("\n".join(each(notes, dark, size_kw)) for each in (_engines, _batteries))
     return f"""\
 ## Without profiles, load and generation are forecast at nameplate. Curves may also come from a
 ## CSV or xlsx file with a time column: "forecast: day.csv". A load follows the one that it names.
@@ -169,22 +179,77 @@ def _examples(choices: Choices) -> str:
 #     curves:
 #       homes: {list(EXAMPLE_LOAD_CURVE)}
 #       pv: [0.5, 0.7, 0.8, 0.7]
+
+## Generators and batteries only follow a live grid, unless grid_forming lets them hold an island.
 # generators:
 #   - {{buses: [{dark}], rating_kw: {size_kw / 2:g}, profile: pv}}
+{engines}
+# storage:
+{batteries}"""
 
-## A soft open point joins buses through a DC link. Trucks dock at it, and drive on the roads.
+
+def _engines(notes: FileNotes, bus: str, size_kw: float) -> Iterator[str]:
+    keys = "grid_forming: true, fuel_per_kwh: 0.4, start_minutes: 5"
+    own = {name: each.power_kw for name, each in notes.nameplates.items() if each.could_form}
+    if not own:
+        name = unused_name("diesel", set(notes.nameplates))
+        yield f"#   - {{name: {name}, buses: [{bus}], rating_kw: {size_kw:g},"
+        yield f"#      {keys}}}"
+        return
+    yield "  ## These generators of the network look like engines or turbines, which could form."
+    yield "  ## Each is then off until it is ordered to run. Prices and times are assumptions."
+    yield from _largest(own, lambda name: f"names: [{name}], {keys}")
+
+
+def _batteries(notes: FileNotes, bus: str, size_kw: float) -> Iterator[str]:
+    if own := {each.name: each.power_kw for each in notes.batteries if each.capacity_kwh}:
+        yield "  ## The network has these batteries. They could form if their converters allow it."
+        yield from _largest(own, lambda name: f"name: {name}, grid_forming: true")
+    else:
+        size = f"power_kw: {size_kw / 2:g}, capacity_kwh: {size_kw:g}"
+        yield f"#   - {{name: battery, bus: {bus}, {size}, grid_forming: true}}"
+
+
+def _largest(powers_kw: dict[str, float], keys: Callable[[str], str]) -> Iterator[str]:
+    names = sorted(powers_kw, key=lambda name: -powers_kw[name])
+    for name in names[:_MOST_UNITS_SHOWN]:
+        yield f"#   - {{{keys(_name(name))}}}  ## {powers_kw[name]:,.0f} kW"
+    if left := names[_MOST_UNITS_SHOWN:]:
+        yield f"  ## There are {len(left):,} more, of at most {powers_kw[left[0]]:,.0f} kW each."
+
+
+def _vehicles(choices: Choices, notes: FileNotes) -> str:
+    outage, size_kw = choices.outage, _size_kw(choices)
+    (healthy,) = {outage.tie.from_bus, outage.tie.to_bus} - outage.area
+    dark = _name(_far_end(choices))
+    lines = [each.name for each in choices.network.branches if each.kind == "line"]
+    has_lengths = not choices.tie_is_invented and all(each in notes.lengths_km for each in lines)
+    pace = "speed_kmh: 30" if has_lengths else "minutes_per_branch: 2"
+    return f"""\
+## A soft open point joins buses through a DC link. Trucks connect at it, or at a dock.
+## A truck is a battery, or with fuel_per_kwh a generator.
 # sops:
-#   - name: SOP-1
-#     terminals: [{dark}, {_name(healthy)}]
-#     rating_kva: {size_kw:g}
-#     road_node: site
+#   - {{name: SOP-1, terminals: [{dark}, {_name(healthy)}], rating_kva: {size_kw:g}}}
+# docks:
+#   - {{name: dock-1, bus: {dark}, connect_minutes: 10}}
 # trucks:
 #   - {{name: MES-1, start_at: depot, power_kw: {size_kw / 2:g}, capacity_kwh: {size_kw:g}}}
-# roads:
-#   rush_hours: [["12:00", "13:00"]]
-#   links:
-#     - {{between: [depot, site], minutes: 12, peak_minutes: 20}}
 
+## Crews repair the faults that have repair_hours, and work the manual switches.
+# crews:
+#   - {{name: RC, count: 2, start_at: depot, does: [repair, switch]}}
+
+## Trucks and crews drive on roads. These follow the lines, with a junction at each bus and the
+## depot at the substation. For roads of your own, give "source: roads.csv" or links instead.
+# roads:
+#   follow_lines: true
+#   {pace}
+#   rush_hours: [["12:00", "13:00"]]
+#   peak_factor: 1.5"""
+
+
+def _events(choices: Choices) -> str:
+    return f"""\
 ## The controller does not know of events until they happen.
 # events:
-#   - {{at: "13:00", repair: {{branch: {_name(outage.fault.name)}}}}}"""
+#   - {{at: "13:00", repair: {{branch: {_name(choices.outage.fault.name)}}}}}"""
