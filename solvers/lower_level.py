@@ -18,6 +18,7 @@ from solvers.decomposition.rolling_master import RollingMaster
 from solvers.dispatch.dispatcher import Dispatch, Dispatcher
 from solvers.network.grid import PlanningGrid
 from solvers.network.situation import Situation
+from solvers.network.sketch import Sketch, switches_moved
 from solvers.plan import Stage
 from solvers.problem.fleet import Legs, drive_times_s
 from solvers.problem.horizon import TIME_TOLERANCE_S, Horizon, control_edges_s, with_edges_s
@@ -59,14 +60,24 @@ class Correction:
 class Corrector:
     """Solves the rolls. It keeps its cuts from one to the next, while the same equipment works."""
 
-    def __init__(self, case: Case, situation: Situation, settings: RollSettings) -> None:
-        self._grid, self._settings = PlanningGrid(case, situation), settings
+    def __init__(
+        self, case: Case, situation: Situation, stages: Sequence[Stage], settings: RollSettings
+    ) -> None:
+        self._sketch = sketch = Sketch(case, situation, switches_moved(situation, stages))
+        self._situation, self._settings = situation, settings
+        self._grid = self._whole = PlanningGrid(sketch.case, sketch.for_sketch(situation))
+        if not sketch.is_whole:
+            self._whole = PlanningGrid(case, sketch.for_whole(situation))
         self._pricer = Pricer(self._grid, np.ones(len(self._grid.profiles)), Effort())
 
-    def serves(self, case: Case, situation: Situation) -> bool:
-        known = self._grid.situation
-        same_repairs = situation.repair_ends_s.keys() == known.repair_ends_s.keys()
-        return case is self._grid.case and situation.equipment == known.equipment and same_repairs
+    def serves(self, case: Case, situation: Situation, stages: Sequence[Stage]) -> bool:
+        known = self._situation
+        return (
+            case is self._whole.case
+            and situation.equipment == known.equipment
+            and situation.repair_ends_s.keys() == known.repair_ends_s.keys()
+            and self._sketch.has_switches(switches_moved(known, stages))
+        )
 
     def correct(
         self,
@@ -82,6 +93,7 @@ class Corrector:
         """
         self._pricer.effort = Effort(deadline_s)
         self._pricer.forget_all_but(_KEPT_CUTS)
+        whole, situation = self._sketch.for_whole(situation), self._sketch.for_sketch(situation)
         master = self._pose(self._grid.at(situation), stages, forecast, measured)
         grid, horizon, legs = master.problem.grid, master.problem.horizon, master.problem.legs
         routing = reroute(master) if situation.stores else None
@@ -94,7 +106,7 @@ class Corrector:
         end = route.departs[route.moves & (route.departs > 0)].min(initial=arrival)
         if situation.stores:
             proposal = _settle_first_step(master, proposal, end)
-        dispatch = self._dispatch_first_step(master, proposal, end)
+        dispatch = self._dispatch_first_step(master, proposal, end, self._whole.at(whole), measured)
         # A departure that is put off by moments at a time must not bring a call for each.
         departure_s = max(horizon.edges_s[end], situation.time_s + shortest_s(grid.case))
         return Correction(
@@ -152,20 +164,36 @@ class Corrector:
         horizon.levels[:, : horizon.edge_from(calls_s[1])] = levels
         return replace(horizon, discount_per_h=self._settings.discount_per_h)
 
-    def _dispatch_first_step(self, master: RollingMaster, proposal: Proposal, end: int) -> Dispatch:
+    def _dispatch_first_step(
+        self,
+        master: RollingMaster,
+        proposal: Proposal,
+        end: int,
+        whole: PlanningGrid,
+        measured: dict[str, float],
+    ) -> Dispatch:
         """Dispatch the first `end` intervals as one, since the set-points hold for them all."""
         grid, horizon = master.problem.grid, master.problem.horizon
-        edges_s, levels = horizon.edges_s[[0, end]], horizon.levels[:1, :1]
+        edges_s, levels = (
+            horizon.edges_s[[0, end]],
+            np.array([[[level_of(x, measured) for x in whole.profiles]]]),
+        )
         step = Horizon(edges_s, ("measured",), np.ones(1), 0.0, levels)
         docked = proposal.legs[(proposal.legs.departs == 0) & proposal.legs.docked]
         reserve = proposal.energy_after[:, end - 1] * ~grid.stores.is_ample
+        reserve *= grid.base_kva / whole.base_kva
         stored_kwh = np.array([state.usable_kwh for state in grid.situation.stores])
         fullest_first = docked[np.argsort(-stored_kwh[docked.store], kind="stable")]
         while True:
             family = master.family(0, fullest_first.presence(1, len(grid.links))[0])
             try:
                 return Dispatcher(
-                    grid, step, [family], docked, self._settings.tighten, reserve
+                    whole,
+                    step,
+                    [self._sketch.family(grid, family, whole)],
+                    docked,
+                    self._settings.tighten,
+                    reserve,
                 ).run()
             except SolverError as error:
                 if not family.lower[grid.holding].any():

@@ -1,10 +1,7 @@
-"""The upper level, (14) under (17): stages and truck routes for the rest of the outage.
+"""The upper level, (14) under (17): stages and truck routes for the rest of the outage."""
 
-Every plan takes the same three steps. The problem is posed, its integer decisions are chosen, and
-these are dispatched and priced.
-"""
-
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,34 +9,35 @@ import numpy as np
 
 from scenarios.model.case import Case
 from scenarios.model.profiles import Forecast, Profiles
-from solvers.backends.effort import Effort
+from solvers.backends.effort import Effort, Watcher
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
 from solvers.crews.scheduling import scheduled_jobs
-from solvers.decomposition.pricing import Pricer
 from solvers.decomposition.search import (
     CONTROL_PROOF_WORK,
     PLAN_PROOF_WORK,
-    first_schedules,
     search,
 )
-from solvers.dispatch.dispatcher import dispatch_work
+from solvers.dispatch.dispatcher import dispatch_work, intervals_within
 from solvers.formulation.whole_model import write_whole_model
 from solvers.modelling.program import SearchLimits
 from solvers.network.grid import PlanningGrid
 from solvers.network.situation import Situation
+from solvers.network.sketch import Sketch
 from solvers.plan import Plan, Stage
+from solvers.planner import Planner
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 from solvers.problem.restoration import NO_PLAN, Answer, Problem
 from solvers.problem.settings import OPEN_ENDED_NODE_FACTOR, PlanSettings
-from solvers.staging.ordered_plan import SlowOrderError, ordered_plan
 from solvers.staging.stager import STAGE_WORK, staged_schedules
 
 _WHOLE_MODEL_GAP = 1e-4
 _NODE_LIMIT = 100_000
-_MOST_LAGS_TRIED = 3
+_FIRST_STAGE_WORK = STAGE_WORK / 10
+_SHARE_FOR_DISPATCH = 0.4
+_CUT_SHORT = "The search was interrupted, so this is the best plan that it had found."
 _FEW_DECISIONS = 24
 
 
@@ -53,6 +51,7 @@ def plan_restoration(
     proof_work: float = PLAN_PROOF_WORK,
     cautious: bool = False,
     headroom: float = 0.0,
+    watcher: Watcher | None = None,
 ) -> Plan:
     """Plan from a situation, which by default is the moment after the faults were isolated.
 
@@ -62,39 +61,46 @@ def plan_restoration(
     """
     limit_s = settings.time_limit_s
     strict = limit_s is not None and (deadline_s is None or limit_s <= deadline_s)
-    effort = Effort(limit_s if strict else deadline_s, strict=strict)
+    effort = Effort(limit_s if strict else deadline_s, strict=strict, watcher=watcher)
     situation = situation or Situation.at_outset(case)
+    sketch = Sketch(case, situation, whole=settings.solver != "auto")
+    planner = Planner(sketch, situation, forecast, settings, effort, headroom)
+    if strict and limit_s is not None:
+        planner.most_intervals = intervals_within(_SHARE_FOR_DISPATCH * limit_s, sketch, forecast)
 
-    def pose(case: Case, situation: Situation) -> Problem:
-        return Problem.to_the_end(
-            PlanningGrid(case, situation), forecast, settings.stages, headroom
-        )
+    sketched = sketch.for_sketch(situation)
+    jobs = scheduled_jobs(sketch.case, sketched, planner.pose, effort)
+    problem = planner.pose(sketch.case, replace(sketched, jobs=jobs))
+    if settings.solver != "auto":
+        problem.set_stages(len(problem.job_starts) if jobs else problem.stages)
+        return planner.plan(problem, lambda: solve_whole_model(problem, settings, effort))
 
-    problem = pose(case, replace(situation, jobs=scheduled_jobs(case, situation, pose, effort)))
-    grid = problem.grid
-    if grid.situation.jobs and settings.solver != "auto":
-        problem.set_stages(len(problem.job_starts))
-    if grid.is_practical:
-        proof_work = _practical_proof_work(grid, proof_work)
-
-    def answer() -> Answer:
-        if settings.solver != "auto":
-            return solve_whole_model(problem, settings, effort)
-        effort.reserved_work = dispatch_work(grid, problem.horizon)
-        return search(problem, settings, effort, proof_work, cautious=cautious)
-
-    return _planned(problem, answer, settings, effort)
+    effort.reserved_work = dispatch_work(sketch.buses_in_focus, problem.horizon)
+    proving = _proving(problem, sketch, settings, proof_work)
+    plan = planner.plan(
+        problem, lambda: search(problem, settings, effort, proving, cautious=cautious)
+    )
+    if effort.is_cut_short:
+        plan = replace(plan, notes=(*plan.notes, _CUT_SHORT))
+    return plan
 
 
-def _practical_proof_work(grid: PlanningGrid, wanted: float) -> float:
-    """Branching gets nowhere among many blocks, so those get the first bound at most."""
-    if len(grid.decisions) <= _FEW_DECISIONS:
+def _proving(problem: Problem, sketch: Sketch, settings: PlanSettings, wanted: float) -> float:
+    """How much to branch. Among many blocks that gets nowhere, and on a sketch it proves nothing."""
+    if not sketch.is_whole:
+        return 0.0
+    if settings.open_ended:
+        return math.inf
+    if not problem.grid.is_practical:
+        return wanted
+    if len(problem.grid.decisions) <= _FEW_DECISIONS:
         return min(wanted, CONTROL_PROOF_WORK)
     return float(wanted > CONTROL_PROOF_WORK)
 
 
 def revise_plan(
-    grid: PlanningGrid,
+    sketch: Sketch,
+    situation: Situation,
     stages: Sequence[Stage],
     forecast: Forecast,
     settings: PlanSettings,
@@ -102,70 +108,50 @@ def revise_plan(
     deadline_s: float | None = None,
 ) -> Plan:
     """Choose the live blocks again, with a short search that starts from a plan's stages."""
-    problem, effort = (
-        Problem.to_the_end(grid, forecast, settings.stages, headroom),
-        Effort(deadline_s),
-    )
+    effort = Effort(deadline_s)
+    planner = Planner(sketch, situation, forecast, settings, effort, headroom)
+    problem = planner.pose(sketch.case, sketch.for_sketch(situation))
 
     def answer() -> Answer:
         candidates = staged_schedules(problem, effort, problem.planned(stages), STAGE_WORK / 4)
         return search(problem, settings, effort, 0.0, candidates=candidates)
 
-    return _planned(problem, answer, settings, effort)
-
-
-def _planned(
-    problem: Problem, answer: Callable[[], Answer], settings: PlanSettings, effort: Effort
-) -> Plan:
-    """Find an answer and price it, again with a longer lag if its operations take too long."""
-    for _ in range(_MOST_LAGS_TRIED):
-        found = answer()
-        try:
-            return ordered_plan(problem, found, settings, effort)
-        except SlowOrderError as slow:
-            problem.lag_s = slow.lag_s
-        except SolverError:
-            if not effort.out_of_time:
-                raise
-            note = "The search found no plan within its time limit"
-            return ordered_plan(
-                problem, problem.idle_answer(found.lower_bound_usd, note), settings, effort
-            )
-    problem.lag_s *= 2
-    return ordered_plan(problem, answer(), settings, effort)
+    return planner.plan(problem, answer)
 
 
 def plan_first_stage(
     case: Case, present: Profiles, situation: Situation, *, deadline_s: float | None = None
 ) -> Plan:
     """Plan stage 1 from the present state alone, as one interval until slow switches act."""
-    effort, grid = Effort(deadline_s), PlanningGrid(case, situation)
+    effort, sketch, forecast = (
+        Effort(deadline_s),
+        Sketch(case, situation),
+        Forecast.certain(present),
+    )
+    planner = Planner(sketch, situation, forecast, PlanSettings(), effort)
+    grid = PlanningGrid(sketch.case, sketch.for_sketch(situation))
     slowest_s = max((each.operating_s for each in case.network.switches), default=0.0)
     end_s = min(situation.time_s + max(slowest_s, case.interval_s), case.duration_s)
-    edges_s = np.array([situation.time_s, end_s])
-    horizon = Horizon.of(Forecast.certain(present), grid.profiles, edges_s)
+    horizon = Horizon.of(forecast, grid.profiles, np.array([situation.time_s, end_s]))
     problem = Problem(grid, horizon, legs=Legs.possible(grid, horizon).staying_put())
-    if grid.is_practical:
-        schedule = staged_schedules(problem, effort, work=STAGE_WORK / 10)[0]
-    else:
-        schedule = first_schedules(problem, Pricer(grid, problem.horizon.levels, effort))[0]
+    schedule = staged_schedules(problem, effort, work=_FIRST_STAGE_WORK)[0]
     with suppress(SolverError):
-        return ordered_plan(problem, Answer(schedule, problem.legs, 0.0), PlanSettings(), effort)
+        return planner.plan(problem, lambda: Answer(schedule, problem.legs, 0.0))
     # The trucks' power was only guessed, and may not even cover their islands' losses.
-    schedule = schedule.held_up_at(grid, np.zeros(len(grid.links), dtype=bool))
-    return ordered_plan(problem, Answer(schedule, problem.legs, 0.0), PlanSettings(), effort)
+    unheld = schedule.held_up_at(grid, np.zeros(len(grid.links), dtype=bool))
+    return planner.plan(problem, lambda: Answer(unheld, problem.legs, 0.0))
 
 
 def plan_single_stage(case: Case, forecast: Forecast, situation: Situation) -> Plan:
     """Plan one configuration, from now or after waiting for slow switches if that pays."""
-    settings = PlanSettings(stages=1)
+    settings, effort, sketch = PlanSettings(stages=1), Effort(), Sketch(case, situation)
     plans = [plan_restoration(case, forecast, settings, situation, proof_work=CONTROL_PROOF_WORK)]
-    grid, effort = PlanningGrid(case, situation), Effort()
-    problem = Problem.to_the_end(grid, forecast, stages=2)
+    planner = Planner(sketch, situation, forecast, PlanSettings(stages=2), effort)
+    problem = planner.pose(sketch.case, sketch.for_sketch(situation))
     if len(problem.natural_starts) > 1 and not plans[0].jobs:
         problem.first_stage_idle = True
-        answer = search(problem, settings, effort, CONTROL_PROOF_WORK)
-        plans.append(ordered_plan(problem, answer, settings, effort))
+        proving = _proving(problem, sketch, settings, CONTROL_PROOF_WORK)
+        plans.append(planner.plan(problem, lambda: search(problem, settings, effort, proving)))
     return min(plans, key=lambda plan: plan.objective_usd)
 
 

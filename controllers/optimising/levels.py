@@ -18,6 +18,7 @@ from solvers.backends.errors import SolverError
 from solvers.decomposition.search import CONTROL_PROOF_WORK
 from solvers.lower_level import Corrector, RollSettings
 from solvers.network.grid import PlanningGrid
+from solvers.network.sketch import Sketch, switches_moved
 from solvers.plan import Plan
 from solvers.problem.settings import PlanSettings, is_number, is_positive
 from solvers.staging.review import reason_to_revise, usable_headroom
@@ -33,10 +34,16 @@ _SHARE_OF_TIME_FOR_SEARCH = 0.6
 class _Level:
     _headroom = 2.5
     """By how many standard deviations block loads may rise within an interval without a trip."""
+    _headroom_of: tuple[Case, float] | None = None
 
     def forecast(self, case: Case, observation: Observation) -> Forecast:
         """The outlooks that this level plans for."""
         return updated_forecast(case, observation)
+
+    def _usable_headroom(self, case: Case) -> float:
+        if self._headroom_of is None or self._headroom_of[0] is not case:
+            self._headroom_of = case, usable_headroom(case, self._headroom)
+        return self._headroom_of[1]
 
 
 class UpperLevel(_Level):
@@ -66,7 +73,7 @@ class UpperLevel(_Level):
             proof_work=CONTROL_PROOF_WORK,
             cautious=True,
         )
-        if headroom := usable_headroom(case, forecast, self._headroom):
+        if headroom := self._usable_headroom(case):
             with suppress(SolverError):  # switches may be too slow to make that much room
                 return make(headroom=headroom)
         return make()
@@ -114,28 +121,32 @@ class LowerLevel(_Level):
         This is asked at each control interval in a case with block loads. None keeps the plan.
         """
         timetable = Timetable(case, observation, plan)
-        stages = timetable.stages
+        stages, situation = timetable.stages, situation_of(case, observation, timetable.jobs)
+        sketch = Sketch(case, situation, switches_moved(situation, stages))
         grid, forecast = (
-            PlanningGrid(case, situation_of(case, observation, timetable.jobs)),
+            PlanningGrid(sketch.case, sketch.for_sketch(situation)),
             self.forecast(case, observation),
         )
-        headroom = usable_headroom(case, forecast, self._headroom)
+        headroom = self._usable_headroom(case)
         if (reason := reason_to_revise(grid, stages, forecast, headroom)) is None:
             return None
         settings, deadline_s = PlanSettings(repair=self._tighten), _deadline_s(observation)
-        return replace(
-            revise_plan(grid, stages, forecast, settings, headroom, deadline_s), notes=(reason,)
-        )
+        plan = revise_plan(sketch, situation, stages, forecast, settings, headroom, deadline_s)
+        return replace(plan, notes=(reason, *plan.notes))
 
     def correct(self, case: Case, observation: Observation, plan: Plan) -> list[Command]:
         """Commands for all but the switches. Raising `PlanOutdatedError` asks for a new plan."""
         timetable = Timetable(case, observation, plan)
         situation = situation_of(case, observation, timetable.jobs)
         same_run = observation.time_s > self._last_s
-        if not (same_run and self._corrector and self._corrector.serves(case, situation)):
+        if not (
+            same_run
+            and self._corrector
+            and self._corrector.serves(case, situation, timetable.stages)
+        ):
             minutes = self._horizon_minutes or DEFAULT_HORIZON_INTERVALS * case.interval_s / 60
             settings = RollSettings(60 * minutes, self._readiness, self._discount, self._tighten)
-            self._corrector = Corrector(case, situation, settings)
+            self._corrector = Corrector(case, situation, timetable.stages, settings)
         self._last_s = observation.time_s
         found = self._corrector.correct(
             situation,

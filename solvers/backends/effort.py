@@ -2,6 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from threading import Event
 
 from solvers.backends.errors import LimitReachedError
 
@@ -13,6 +16,16 @@ _FOREVER_S = 1e6
 """The solvers' clocks and the timers of Windows overflow on much more."""
 
 
+@dataclass(frozen=True)
+class Watcher:
+    """Somebody who follows a search, and may cut it short."""
+
+    tell: Callable[[str], object] = lambda _: None
+    """Is told each step as it begins."""
+    has_seen_enough: Event = field(default_factory=Event)
+    """Once this is set, the search ends and its best plan so far is dispatched."""
+
+
 class Effort:
     """Counts a search's work and time, and says when it must stop.
 
@@ -21,7 +34,15 @@ class Effort:
     search begins no new step. It finishes the one under way, unless the limit is `strict`.
     """
 
-    def __init__(self, time_limit_s: float | None = None, *, strict: bool = False) -> None:
+    def __init__(
+        self,
+        time_limit_s: float | None = None,
+        *,
+        strict: bool = False,
+        watcher: Watcher | None = None,
+    ) -> None:
+        watcher = watcher or Watcher()
+        self.tell, self._has_seen_enough = watcher.tell, watcher.has_seen_enough
         self.work = 0.0
         self.work_limit = math.inf
         self.reserved_work = 0.0
@@ -36,8 +57,12 @@ class Effort:
         return time.perf_counter() - self._started_s
 
     @property
+    def is_cut_short(self) -> bool:
+        return self._has_seen_enough.is_set()
+
+    @property
     def out_of_time(self) -> bool:
-        return self.seconds >= self._share_of_time * self._search_s
+        return self.is_cut_short or self.seconds >= self._share_of_time * self._search_s
 
     @property
     def spent(self) -> bool:
@@ -45,7 +70,8 @@ class Effort:
 
     def lacks_time_for(self, work: float) -> bool:
         """Whether this much more work would pass a strict limit."""
-        return self._strict and self.seconds + self._seconds_for(work) >= self._time_limit_s
+        is_late = self._strict and self.seconds + self._seconds_for(work) >= self._time_limit_s
+        return is_late or self.is_cut_short
 
     def allow(self, work: float, share_of_time: float = 1.0) -> None:
         """Let the search do this much more work, until this share of all its time has passed."""
@@ -53,6 +79,8 @@ class Effort:
 
     def seconds_for_call(self) -> float | None:
         """The time that a solver may take now, or None for any. Raises if none is left."""
+        if self.is_cut_short:
+            raise LimitReachedError("The search was interrupted before it found a plan")
         left_s = self._search_s - self.seconds
         if left_s > _FOREVER_S:
             return None

@@ -108,12 +108,13 @@ class Incumbent:
         if cost_usd + switching_usd < self.cost_usd:
             self.cost_usd = max(cost_usd, 0.0) + switching_usd  # rounding may pass 0
             self.best = schedule, routing
+            self.pricer.effort.tell(f"Searching, with a best plan of about ${self.cost_usd:,.0f}")
         return math.isfinite(cost_usd)
 
     def _dispatched_usd(self, schedule: Schedule, route: Legs) -> float:
         """The exact cost, for which the penalty on what a DC link lacks is no fair measure."""
         problem = self.problem
-        self.pricer.effort.work += dispatch_work(problem.grid, problem.horizon) / 4
+        self.pricer.effort.work += dispatch_work(len(problem.grid.block), problem.horizon) / 4
         dispatcher = Dispatcher(
             problem.grid, problem.horizon, problem.families(schedule), route, False
         )

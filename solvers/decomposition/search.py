@@ -15,7 +15,7 @@ from solvers.decomposition.pricing import Pricer
 from solvers.problem.guesses import first_starts, first_stays, first_supply, with_spare_stages
 from solvers.problem.restoration import NO_PLAN, Answer, Problem, Schedule
 from solvers.problem.settings import PlanSettings
-from solvers.staging.stager import staged_schedules
+from solvers.staging.stager import best_stages, schedule_of, total_usd
 
 PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
@@ -26,7 +26,10 @@ _SMALLEST_GAP = 1e-5
 _SMALL_NETWORK_BUSES = 60
 """The fewest buses by which the work of the heuristics is sized."""
 _EXCHANGE_SOLVES = 150
-_IMPROVEMENT_SOLVES = 100
+_IMPROVEMENT_WORK = 7_000.0
+_MOST_EXCHANGE_WORK = 30_000.0
+_LEAST_LOSS_USD = 20.0
+"""In switch operations: with losses that cost less, no exchange for their sake will pay."""
 _SHARE_OF_TIME_BEFORE_ROUTING = 0.7
 _UNPRICED = "The search stopped before it had compared any whole plans, so this is its first guess."
 _GAVE_UP = "A solver failed or came to its limit in part of the search, so the gap was not closed."
@@ -43,11 +46,12 @@ def search(
 ) -> Answer:
     """The best plan that can be found, and a bound on all plans.
 
-    `proof_work` bounds the branching unless the settings give a gap or a time limit. A `cautious`
+    `proof_work` bounds the branching, which also ends at the settings' gap. A `cautious`
     plan then leaves out slow switching that gains little. `candidates` replace the first search.
     """
     pricer = Pricer(problem.grid, problem.horizon.levels, effort, settings.gap)
     incumbent = Incumbent(problem, pricer)
+    effort.tell("Searching for a first plan")
     first, *others = candidates or first_schedules(problem, pricer)
     effort.allow(math.inf)
     for schedule in (first, *others):
@@ -55,21 +59,23 @@ def search(
     if incumbent.best is None and incumbent.unpriced is None:
         incumbent.offer(problem.idle_schedule())
     open_ended = settings.open_ended
-    effort.allow(math.inf if open_ended else _work(problem, _IMPROVEMENT_SOLVES))
+    effort.allow(
+        math.inf if math.isinf(proof_work) else _IMPROVEMENT_WORK * (4 if open_ended else 1)
+    )
     with suppress(LimitReachedError):
         incumbent.improve()
 
     tree = BranchAndBound(
         incumbent, max(settings.gap or 0.0, _SMALLEST_GAP) if open_ended else _DEFAULT_GAP
     )
-    effort.allow(math.inf if open_ended else proof_work)
+    effort.allow(proof_work)
     while not tree.finished and not effort.spent:
         tree.step()
     if incumbent.best is not None:
         schedule, routing = incumbent.best
         notes = (_GAVE_UP,) if tree.gave_up and not effort.spent else ()
         if cautious and not problem.grid.is_practical:
-            effort.allow(_work(problem, _IMPROVEMENT_SOLVES))
+            effort.allow(_IMPROVEMENT_WORK)
             with suppress(SolverError):
                 schedule, routing = without_marginal_switching(problem, pricer, schedule, routing)
         return Answer(schedule, routing.proposal.legs, tree.lower_bound_usd, notes)
@@ -84,10 +90,18 @@ def search(
 
 def first_schedules(problem: Problem, pricer: Pricer) -> list[Schedule]:
     """Good schedules, the likeliest first."""
-    if not problem.grid.is_practical:
-        return [_exchanged_schedule(problem, pricer)]
+    grid = problem.grid
     pricer.effort.allow(math.inf, _SHARE_OF_TIME_BEFORE_ROUTING)
-    return staged_schedules(problem, pricer.effort)
+    found = best_stages(problem, pricer.effort)
+    schedules = [schedule_of(problem, stages) for stages in found] or [problem.idle_schedule()]
+    if grid.is_practical or not found or all(stage.choice.is_short for stage in found[0]):
+        return schedules
+    # Where all load can be served, the losses are what is left to gain, on any feeder.
+    least_usd = _LEAST_LOSS_USD * grid.case.costs.switch_operation
+    calm_usd = total_usd([stage for stage in found[0] if not stage.choice.is_short])
+    if calm_usd < max(least_usd, _DEFAULT_GAP * total_usd(found[0])):
+        return schedules
+    return [*schedules, _exchanged_schedule(problem, pricer)]
 
 
 def _exchanged_schedule(problem: Problem, pricer: Pricer) -> Schedule:
@@ -104,7 +118,8 @@ def _exchanged_schedule(problem: Problem, pricer: Pricer) -> Schedule:
         least_switching(problem, starts),
     ):
         share_of_time = _SHARE_OF_TIME_BEFORE_ROUTING if problem.legs.has_choices else 1.0
-        pricer.effort.allow(_work(problem, _EXCHANGE_SOLVES), share_of_time)
+        work = _EXCHANGE_SOLVES * max(len(problem.grid.block), _SMALL_NETWORK_BUSES)
+        pricer.effort.allow(min(work, _MOST_EXCHANGE_WORK), share_of_time)
         found = exchange.improve(schedule)
         improved.append(found if problem.is_possible(found) else least_switching(problem, starts))
     best = improved[0]
@@ -112,7 +127,3 @@ def _exchanged_schedule(problem: Problem, pricer: Pricer) -> Schedule:
         best, other = sorted(improved, key=exchange.cost_usd)
         best = exchange.best_stages(best, other)
     return with_spare_stages(problem, best)
-
-
-def _work(problem: Problem, solves: int) -> float:
-    return solves * max(len(problem.grid.block), _SMALL_NETWORK_BUSES)

@@ -1,5 +1,6 @@
 """The exact dispatch and cost of a schedule and a route, from the cone model itself."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.model.costs import CostSplit, Usage
 from scenarios.model.operating_point import OperatingPoint
+from scenarios.model.profiles import Forecast
 from solvers.backends.cone import ConeProgram
 from solvers.backends.effort import Effort
 from solvers.backends.errors import SolverError
@@ -24,12 +26,14 @@ from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.network.configurations import Family
 from solvers.network.grid import PlanningGrid
+from solvers.network.sketch import Sketch
 from solvers.network.subnetworks import BlockForest, Part, Subnetwork
 from solvers.network.sweep import RadialFlow
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 from solvers.problem.restoration import NO_PLAN
 
+_HURRIED_S_PER_BUS = 1e-4
 _SOLVES_PER_POINT = 4.0
 """The work of dispatching a point: two solves, each about twice as dear as one in the search."""
 
@@ -61,9 +65,17 @@ class _Group:
         return _SOLVES_PER_POINT * sum(int(subnet.buses.sum()) for subnet in self.subnets.values())
 
 
-def dispatch_work(grid: PlanningGrid, horizon: Horizon) -> float:
-    """About how much work a dispatch is, in the unit of `Effort`."""
-    return _SOLVES_PER_POINT * len(grid.block) * len(horizon) * len(horizon.outlooks)
+def dispatch_work(buses: int, horizon: Horizon) -> float:
+    """About how much work a dispatch of so many buses is, in the unit of `Effort`."""
+    return _SOLVES_PER_POINT * buses * len(horizon) * len(horizon.outlooks)
+
+
+def intervals_within(time_s: float, sketch: Sketch, forecast: Forecast) -> float:
+    """How many intervals can be dispatched in a time, if that may be fewer than a plan has."""
+    case = sketch.whole_case
+    each_s = _HURRIED_S_PER_BUS * sketch.buses_in_focus * len(forecast.outlooks)
+    count = max(time_s // each_s, 1.0)
+    return count if count < case.duration_s / case.interval_s else math.inf
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.case import Case
 from scenarios.model.devices import Truck
 from scenarios.model.network import Generator, Load, Network
+from solvers.network.folding import FoldedBus
 from solvers.network.situation import StoreState
 
 
@@ -89,6 +90,7 @@ def buses(case: Case, network: Network, base: float) -> Buses:
     count = len(network.buses)
     is_substation = np.zeros(count, dtype=bool)
     min_v2, max_v2 = (np.full(count, limit**2) for limit in network.voltage_limits_pu)
+    min_v2 += [bus.drop_v2 if isinstance(bus, FoldedBus) else 0.0 for bus in network.buses]
     for source in case.sources:
         if source.fixed_voltage_pu is not None:
             bus = network.bus_index[source.bus]

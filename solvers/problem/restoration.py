@@ -1,5 +1,6 @@
 """A restoration problem, and the staged switching that answers it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -136,17 +137,22 @@ class Problem:
 
     @staticmethod
     def to_the_end(
-        grid: PlanningGrid, forecast: Forecast, stages: int | None = None, headroom: float = 0.0
+        grid: PlanningGrid,
+        forecast: Forecast,
+        stages: int | None = None,
+        headroom: float = 0.0,
+        most_intervals: float = math.inf,
     ) -> "Problem":
         """The rest of the outage, split where slow switches and trucks become available.
 
-        `headroom` is as for `with_peak`.
+        `headroom` is as for `with_peak`. Control intervals are joined to keep to `most_intervals`.
         """
         case, start_s, lead_s = grid.case, grid.situation.time_s, _switching_times_s(grid)[0]
         switches_s = np.unique(
             start_s + lead_s[(lead_s > 0) & ~np.isin(start_s + lead_s, grid.available_s)]
         )[-_MOST_BREAKS:]
         span_s, jobs_s = (start_s, case.duration_s), [job.end_s for job in grid.situation.jobs]
+        control_s = _thinned_s(grid, control_edges_s(case, *span_s))
         # Operations that are under way come first, so that planning again does not put them off.
         under_way_s = [
             due_s for due_s in grid.situation.due_s.values() if np.isclose(due_s, switches_s).any()
@@ -156,8 +162,18 @@ class Problem:
         )
         edges_s = with_breaks_s(edges_s, [*switches_s, *_first_arrivals_s(grid)], shortest_s(case))
         edges_s = with_edges_s(
-            edges_s, _thinned_s(grid, control_edges_s(case, *span_s)), shortest_s(case)
+            edges_s,
+            control_s[:: math.ceil(len(control_s) / most_intervals) or 1][
+                math.isfinite(most_intervals) :
+            ],
+            shortest_s(case),
         )
+        return Problem.between(grid, forecast, edges_s, stages, headroom)
+
+    @staticmethod
+    def between(
+        grid: PlanningGrid, forecast: Forecast, edges_s: Floats, stages: int | None, headroom: float
+    ) -> "Problem":
         horizon = Horizon.of(forecast, grid.profiles, edges_s)
         return Problem(grid, with_peak(grid, horizon, forecast, headroom), stages)
 

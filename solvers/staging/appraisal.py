@@ -17,6 +17,7 @@ from solvers.staging.trials import PartTrials, Verdict
 _KEPT_PARTS = 400
 _MOST_ROUNDS = 40
 _CLOSE_ENOUGH = 0.005
+_STRAIN_BESIDE_DARK = 0.5
 _SHARE_THAT_WAITS = 0.1
 """A guess at how much of a part's moved load waits for one more opening. It only settles ties."""
 
@@ -36,6 +37,20 @@ class Choice:
     """Marks the blocks of every part that is short, switched or formed."""
     served: Floats
     """Roughly what share of its load's worth each block gets, after trimming, losses and fuel."""
+    strain: Floats
+    """Roughly what share of its worth one more load in each block would cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """What a part comes to, with arrays over its blocks."""
+
+    live: Bools
+    verdict: Verdict
+    is_short: bool
+    is_affected: bool
+    served: Floats
+    strain: Floats
 
 
 class Trials:
@@ -66,31 +81,24 @@ class Appraiser:
         self._duties = task.duties(every_peak=every_peak)
         self._droppable = np.append(task.options.undecided & may_drop, False)
         self._droppable[self._grid.closed[self._grid.self_closing]] = False
-        self._outcomes: dict[bytes, tuple[Bools, Verdict]] = {}
+        self._outcomes: dict[bytes, _Outcome] = {}
         trials.effort.work += 15
 
     def choose(self, forest: BlockForest) -> Choice:
         grid, task, trees, before = self._grid, self.task, forest.trees, self.task.history.decisions
-        self._trials.effort.work += 6 + grid.block_count / 60
+        self._trials.effort.work += 6 + grid.block_count / 40
         is_new = np.append(~before[grid.closed], False)[trees.edge]
         moved, live = np.zeros(grid.block_count, dtype=bool), forest.live.copy()
         moved[trees.node] = trees.sum_along(is_new.astype(float)) > 0.5
         usd, supplied, is_short = 0.0, np.zeros(len(grid.links)), False
-        is_affected, served = np.zeros(grid.block_count, dtype=bool), np.zeros(grid.block_count)
+        is_affected, (served, strain) = np.zeros_like(live), np.zeros((2, grid.block_count))
         for part in forest.parts:
             if part.key not in self._outcomes:
                 self._outcomes[part.key] = self._outcome(forest, part, moved)
-            live[part.blocks], verdict = kept, _ = self._outcomes[part.key]
-            usd, supplied = usd + verdict.usd, supplied + verdict.supplied
-            lacks = (
-                verdict.is_trimmed
-                or np.isinf(verdict.usd)
-                or task.dark_usd[part.blocks] @ ~kept > 0
-            )
-            is_affected[part.blocks] = lacks or part.is_formed or moved[part.blocks].any()
-            is_short |= bool(lacks)
-            worth_usd = float(task.dark_usd[part.blocks] @ kept)
-            served[part.blocks] = kept * (1 - min(verdict.usd, worth_usd) / max(worth_usd, 1e-9))
+            found, blocks = self._outcomes[part.key], part.blocks
+            usd, supplied = usd + found.verdict.usd, supplied + found.verdict.supplied
+            live[blocks], served[blocks], strain[blocks] = found.live, found.served, found.strain
+            is_affected[blocks], is_short = found.is_affected, is_short or found.is_short
 
         decisions = self._realised(forest.decisions, live)
         changed, transitions = (decisions != before)[grid.closed], task.problem.transitions
@@ -99,7 +107,7 @@ class Appraiser:
         if self._may_drop and (self._reconnected(decisions) != decisions[grid.closed]).any():
             usd = np.inf
         return Choice(
-            forest.decisions, decisions, float(usd), supplied, is_short, is_affected, served
+            forest.decisions, decisions, float(usd), supplied, is_short, is_affected, served, strain
         )
 
     def _reconnected(self, decisions: Bools) -> Bools:
@@ -122,7 +130,29 @@ class Appraiser:
             return decisions
         return with_needed_stores(grid, decisions, self.task.options.upper[grid.holding])
 
-    def _outcome(self, forest: BlockForest, part: Part, moved: Bools) -> tuple[Bools, Verdict]:
+    def _outcome(self, forest: BlockForest, part: Part, moved: Bools) -> _Outcome:
+        live, verdict = self._best_blocks(forest, part, moved)
+        worth_usd = self.task.dark_usd[part.blocks]
+        drops = bool(np.isinf(verdict.usd) or worth_usd @ ~live > 0)
+        live_usd = max(float(worth_usd @ live), 1e-9)
+        lost = min(verdict.usd / live_usd, 1.0)
+        strain = np.full(len(live), _STRAIN_BESIDE_DARK if drops else lost)
+        for cost in (each for each in verdict.burdens if not drops):
+            strain = np.clip(cost.use / np.maximum(worth_usd, 1e-9), 0, 1)
+            for block, parent in enumerate(forest.parents(part).tolist()):
+                strain[block] = strain[block] if worth_usd[block] or parent < 0 else strain[parent]
+        is_short = drops or verdict.is_trimmed
+        is_affected = is_short or part.is_formed or bool(moved[part.blocks].any())
+        return _Outcome(
+            live,
+            verdict,
+            is_short,
+            is_affected,
+            np.where(live, 1 - lost, 0.0),
+            np.where(live, strain, 1.0),
+        )
+
+    def _best_blocks(self, forest: BlockForest, part: Part, moved: Bools) -> tuple[Bools, Verdict]:
         """Alternate between choosing blocks under what is known, and trying that choice."""
         kept, waited = self._duties
         waits = moved[self._grid.load_block] & self.task.problem.transitions.is_stepwise
@@ -135,6 +165,8 @@ class Appraiser:
         everything = np.ones(len(part.blocks), dtype=bool)
         best, best_usd, misses = (everything, Verdict(np.inf)), np.inf, Counter[object]()
         burdens: list[Burden] = []
+        if part.links and not self._grid.case.has_block_loads:
+            return everything, trials.verdict(duty, everything, effort, misses)
         live = everything if part.links else subtrees.best(burdens)
         tried: set[bytes] = set()
         while live is not None and live.tobytes() not in tried and len(tried) < _MOST_ROUNDS:

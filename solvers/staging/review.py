@@ -29,7 +29,7 @@ _INTERVALS_TO_HOLD, _INTERVALS_TO_GAIN = 2, 4
 _LEAST_GAIN = 0.02
 
 
-def usable_headroom(case: Case, forecast: Forecast, wanted: float) -> float:
+def usable_headroom(case: Case, wanted: float) -> float:
     """The wanted headroom, or less where even the grid's normal state would not have it."""
     if not (case.has_block_loads and wanted):
         return 0.0
@@ -39,7 +39,7 @@ def usable_headroom(case: Case, forecast: Forecast, wanted: float) -> float:
         faults=(),
         open_switches=case.network.normally_open,
     )
-    grid = PlanningGrid(case, normal)
+    grid, forecast = PlanningGrid(case, normal), case.forecast
     edges_s = np.array([0.0, *control_edges_s(case, 0.0, case.duration_s), case.duration_s])
     horizon, parts = (
         Horizon.of(forecast, grid.profiles, edges_s),

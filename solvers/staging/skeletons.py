@@ -2,10 +2,10 @@
 
 import heapq
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
+from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -16,9 +16,15 @@ from solvers.network.subnetworks import BlockForest
 from solvers.staging.appraisal import Appraiser, Choice, Trials
 from solvers.staging.stage import StageTask
 
+_MOST_KICKS = 12
 _PATIENCE = 40
 """How many skeletons in a row may bring no gain while load is unserved."""
+_DESCENT_SHARE = 2.5
+"""The most work for the first descent, which mostly ends early, in multiples of that for the rest."""
+_MOST_FOR_WANDERING = 60
+"""Among more decisions than these, wandering seldom pays."""
 _WORSE_IN_A_ROW = 2
+_LEAST_STRAIN = 0.005
 _LEAST_GAIN = 1e-6
 _MOST_SETTLINGS = 4
 
@@ -29,12 +35,12 @@ def choose_stage(task: StageTask, trials: Trials, guide: Bools, work: float) -> 
     if narrow(grid, task.options) is None:  # the crews' jobs form a loop, or feed a fault
         nothing, lower = np.zeros(grid.block_count), task.options.lower
         return Choice(
-            lower, lower, math.inf, np.zeros(len(grid.links)), False, nothing > 0, nothing
+            lower, lower, math.inf, np.zeros(len(grid.links)), False, nothing > 0, nothing, nothing
         )
     search = _Search(task, trials, first_skeleton(task, guide))
     with suppress(LimitReachedError):
-        search.run(trials.effort.work + work)
-    return _settled(task, trials, search.best)
+        search.run(work)
+    return _settled(task, trials, search.best) if grid.case.has_block_loads else search.best
 
 
 def first_skeleton(task: StageTask, guide: Bools) -> Bools:
@@ -60,83 +66,151 @@ def _settled(task: StageTask, trials: Trials, choice: Choice) -> Choice:
     )
 
 
+class _Loop(NamedTuple):
+    """One side of the loop that a decision would close."""
+
+    strain: float
+    relief: float
+    relieves: bool
+    decision: int
+    side: list[int]
+    """The decisions that could leave, each of which shifts more load than the last."""
+    key: tuple[object, ...]
+
+
 class _Search:
-    """Best-first search. It goes on from worse skeletons too, since one exchange may make room."""
+    """Descends by exchanges that shift load away from strain, and then again from losing ones."""
 
     def __init__(self, task: StageTask, trials: Trials, skeleton: Bools) -> None:
         self._task, self._grid, self._effort = task, task.problem.grid, trials.effort
-        self._appraiser, self._turn = Appraiser(task, trials), count()
+        self._appraiser = Appraiser(task, trials)
         self._movable = (narrow(self._grid, task.options) or task.options).undecided
         self.best = self._appraiser.choose(BlockForest(self._grid, skeleton))
-        self._queue = [(self.best.usd, next(self._turn), self.best)]
-        self._seen = {skeleton.tobytes()}
+        self._seen, self._work_limit = {skeleton.tobytes()}, 0.0
+        self._losses_usd: dict[tuple[object, ...], dict[int, float]] = {}
+        """By loop and leaving decision. They hold until the feeders of the loop change."""
+        self._passed: list[tuple[float, int, Choice]] = []
+        # Trimming makes the cost along a loop convex, and whole blocks make it jump.
+        self._most_worse = _WORSE_IN_A_ROW if self._grid.case.has_block_loads else 1
 
-    def run(self, work_limit: float) -> None:
-        self._work_limit, fruitless = work_limit, 0
-        while self._queue and fruitless < (_PATIENCE if self.best.is_short else 1):
-            before, current = self.best, heapq.heappop(self._queue)[2]
-            loops, was_closed = list(self._loops(current)), self._task.history.decisions
-            # Another tie in place of one takes no further operation, so all of those come first.
-            for decision, side in loops:
-                self._walk(current, decision, [each for each in side if not was_closed[each]])
-            for decision, side in loops if self.best is before else ():
-                if self._is_spent:
-                    return
-                self._walk(current, decision, side)
-                if self.best is not before:
+    def run(self, work: float) -> None:
+        self._work_limit = self._effort.work + _DESCENT_SHARE * work
+        # Another tie in place of one takes no further operation, so all of those come first.
+        if self._task.problem.transitions.is_stepwise:
+            self._descend(self.best, only_ties=True)
+            self._losses_usd.clear()
+        self._descend(self.best)
+        self._work_limit = self._effort.work + work
+        self._kick()
+        if len(self._movable) <= _MOST_FOR_WANDERING:
+            if not self._grid.case.has_block_loads:
+                self._work_limit = min(self._work_limit, self._effort.work + work / 10)
+            self._wander()
+
+    def _descend(self, current: Choice, *, only_ties: bool = False) -> None:
+        """Take each gain as it is found."""
+        was_closed, before = self._task.history.decisions, None
+        while current is not before and not self._is_spent:
+            before = current
+            for loop in (each for each in self._loops(before) if each.key not in self._losses_usd):
+                shifts = loop.relieves and not only_ties
+                side = [each for each in loop.side if shifts or not was_closed[each]]
+                if (current := self._walk(before, loop._replace(side=side))) is not before:
                     break
+
+    def _kick(self) -> None:
+        """Descend from each losing exchange in turn, where the strain is greatest first."""
+        kicked, fruitless = set[tuple[object, ...]](), 0
+        while self.best.is_short and fruitless < _MOST_KICKS and not self._is_spent:
+            before = self.best
+            kicks = [
+                (-round(loop.strain, 1), loss_usd, loop.decision, leaving, loop.key)
+                for loop in self._loops(before)
+                for leaving, loss_usd in self._losses_usd.get(loop.key, {}).items()
+                if (leaving, *loop.key) not in kicked and math.isfinite(loss_usd)
+            ]
+            if not kicks:
+                return
+            *_, decision, leaving, key = min(kicks)
+            kicked.add((leaving, *key))
+            if (start := self._exchanged(before.skeleton, decision, leaving)) is not None:
+                self._descend(start)
+            fruitless = fruitless + 1 if self.best is before else 0
+
+    def _wander(self) -> None:
+        """Try every exchange on the cheapest skeletons so far, which only a small grid can afford."""
+        fruitless = 0
+        heapq.heappush(self._passed, (self.best.usd, 0, self.best))
+        while (
+            self._passed
+            and fruitless < (_PATIENCE if self.best.is_short else 1)
+            and not self._is_spent
+        ):
+            before, current = self.best, heapq.heappop(self._passed)[2]
+            for loop in self._loops(current):
+                if self.best is before:
+                    self._walk(current, loop)
             fruitless = fruitless + 1 if self.best is before else 0
 
     @property
     def _is_spent(self) -> bool:
         return self._effort.work >= self._work_limit or self._effort.out_of_time
 
-    def _loops(self, current: Choice) -> Iterator[tuple[int, list[int]]]:
-        """Each decision that can come in, with those that could leave on one side of its loop.
+    def _loops(self, current: Choice) -> list["_Loop"]:
+        """Each side of each loop, by how much more strained it is than the other.
 
-        Feeders that the outage does not affect are left alone. Ways into dark blocks come first.
+        Feeders that the outage does not affect are left alone.
         """
         grid, ways, skeleton = self._grid, self._grid.decisions, current.skeleton
-        forest, live = BlockForest(grid, skeleton), BlockForest(grid, current.decisions).live
+        forest, part_of = BlockForest(grid, skeleton), np.zeros(grid.block_count, dtype=np.int64)
+        for part in forest.parts:
+            part_of[part.blocks] = crc32(part.key)
+        self._effort.work += 6 + grid.block_count / 20
         loops = []
         for decision, start, end in ways.edges(self._movable & ways.feeds_block & ~skeleton):
             ends = [start, end] if ways.joins[decision] else [end]
-            if current.is_affected[ends].any() and forest.live[ends].all():
-                loops.append((bool(live[ends].all()), decision, ends))
-        for _, decision, ends in sorted(loops):
-            paths = [forest.path(block) for block in ends]
+            if not (current.is_affected[ends].any() and forest.live[ends].all()):
+                continue
+            paths, strains = [forest.path(block) for block in ends], [*current.strain[ends], 0.0]
             shared = set(paths[0]).intersection(paths[-1]) if len(ends) > 1 else set()
-            for path in paths:
-                yield decision, [x for x in path if x not in shared and self._movable[x]]
+            for at, path in enumerate(paths):
+                side = [x for x in path if x not in shared and self._movable[x]]
+                relief, key = strains[at] - strains[1 - at], (decision, at, *part_of[ends].tolist())
+                relieves = strains[at] > _LEAST_STRAIN and relief > -_LEAST_STRAIN
+                loops.append(_Loop(max(strains), relief, relieves, decision, side, key))
+        return sorted(loops, key=lambda loop: -round(loop.relief, 3))
 
-    def _walk(self, current: Choice, decision: int, side: list[int]) -> None:
-        """Try the exchanges along one side of a loop, each of which shifts more than the last."""
-        last_usd, worse, neutral = math.inf, 0, None
-        for leaving in side:
+    def _walk(self, current: Choice, loop: _Loop) -> Choice:
+        """The best of the exchanges along one side of a loop, or `current` if none gains."""
+        best, last_usd, worse, losses_usd = current, current.usd, 0, dict[int, float]()
+        for leaving in loop.side:
             saves_operation = not self._task.history.decisions[leaving]
-            if self._is_spent or (worse >= _WORSE_IN_A_ROW and not saves_operation):
+            if self._is_spent or (worse >= self._most_worse and not saves_operation):
                 continue
-            if (choice := self._exchanged(current.skeleton, decision, leaving)) is None:
+            choice = self._exchanged(current.skeleton, loop.decision, leaving, only_new=True)
+            if choice is None:
                 continue
-            worse = worse + 1 if choice.usd > max(last_usd, current.usd) * (1 + _LEAST_GAIN) else 0
-            last_usd = choice.usd
-            if (choice.decisions == current.decisions).all():
-                neutral = choice
-            elif math.isfinite(choice.usd) or math.isinf(self.best.usd):
-                heapq.heappush(self._queue, (choice.usd, next(self._turn), choice))
-            if choice.usd < self.best.usd * (1 - _LEAST_GAIN):
-                self.best = choice
-        # Hanging dark blocks elsewhere gains nothing yet, but may once their feeder is relieved.
-        if neutral is not None:
-            heapq.heappush(self._queue, (neutral.usd, next(self._turn), neutral))
+            worse = worse + 1 if choice.usd > last_usd * (1 + _LEAST_GAIN) else 0
+            last_usd, losses_usd[leaving] = choice.usd, choice.usd - current.usd
+            heapq.heappush(self._passed, (choice.usd, len(self._seen), choice))
+            best = choice if choice.usd < best.usd * (1 - _LEAST_GAIN) else best
+        if best is current:
+            self._losses_usd[loop.key] = losses_usd | self._losses_usd.get(loop.key, {})
+        elif best.usd < self.best.usd * (1 - _LEAST_GAIN):
+            self.best = best
+        return best
 
-    def _exchanged(self, skeleton: Bools, decision: int, leaving: int) -> Choice | None:
+    def _exchanged(
+        self, skeleton: Bools, decision: int, leaving: int, *, only_new: bool = False
+    ) -> Choice | None:
         grid, wanted = self._grid, skeleton.copy()
         wanted[decision], wanted[leaving] = True, False
-        if wanted.tobytes() in self._seen:
+        if only_new and wanted.tobytes() in self._seen:
             return None
         self._seen.add(wanted.tobytes())
-        if wanted[grid.forming].any():
+        if (
+            wanted[grid.forming] & ~grid.needs_store[grid.terminals.link]
+        ).any() or self._grid.decisions.forms[decision]:
             held = with_needed_stores(grid, wanted, self._task.options.upper[grid.holding])
             if (held != wanted)[grid.forming].any():
                 return None

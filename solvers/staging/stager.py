@@ -25,6 +25,8 @@ _FULLY_SEARCHED = 3
 """More stages than these share their work."""
 _MOST_SPLITS_TRIED = 6
 _MOST_OTHER_ROUTES = 2
+_MOST_KEPT, _NEARLY = 2, 1.005
+"""Each schedule that is kept must be routed, so a second one has to be nearly as good."""
 _LEAST_GAIN = 0.002
 _LEAST_RELIEF = 0.005
 
@@ -38,21 +40,36 @@ class ChosenStage:
 def staged_schedules(
     problem: Problem, effort: Effort, guides: Sequence[Bools] = (), work: float = STAGE_WORK
 ) -> list[Schedule]:
-    """Good schedules for a few guesses at what the stores do, the cheapest first.
+    """The `best_stages` as schedules, or else the one that switches nothing."""
+    found = best_stages(problem, effort, guides, work)
+    return [schedule_of(problem, stages) for stages in found] or [problem.idle_schedule()]
+
+
+def best_stages(
+    problem: Problem, effort: Effort, guides: Sequence[Bools] = (), work: float = STAGE_WORK
+) -> list[list[ChosenStage]]:
+    """Good stages for the best of a few guesses at what the stores do, the cheapest first.
 
     `guides` gives a configuration to start from in each interval, such as that of an earlier plan.
     """
     trials, found = Trials(problem.grid, effort), list[list[ChosenStage]]()
     with suppress(LimitReachedError):
         for route, saves_energy in _store_guesses(problem):
-            stager = _Stager(problem, trials, route, saves_energy, work)
+            stager = _Stager(problem, trials, route, saves_energy, work / (1 + 7 * bool(found)))
             found.append(stager.first_stages(guides))
             found[-1] = stager.split(found[-1])
             if effort.out_of_time or not any(each.choice.is_short for each in found[0]):
                 break
-            work = min(work, STAGE_WORK / 2)
-    schedules = [schedule_of(problem, stages) for stages in sorted(found, key=total_usd)]
-    return schedules or [problem.idle_schedule()]
+            guides = [stage.choice.skeleton for stage in found[0] for _ in stage.task.span]
+    found.sort(key=total_usd)
+    return [x for x in found[:_MOST_KEPT] if total_usd(x) <= _NEARLY * total_usd(found[0])]
+
+
+def settled_schedule(problem: Problem, schedule: Schedule, route: Legs) -> Schedule:
+    """The schedule without the blocks that break a limit."""
+    stager = _Stager(problem, Trials(problem.grid, Effort()), route, True, 0.0)
+    guides = dict(zip(schedule.starts, schedule.decisions, strict=True))
+    return schedule_of(problem, stager.chosen([], schedule.starts, guides, []))
 
 
 def rough_stages(problem: Problem, effort: Effort, work: float) -> list[ChosenStage]:
@@ -103,9 +120,7 @@ class _Stager:
             route.moves & ~route.docked & (route.arrives < len(problem.horizon))
         ]
         starts = first_starts(problem, sorted(set(arrivals.tolist())))
-        return self._chosen(
-            [], starts, {start: guides[start] for start in starts if guides}, starts
-        )
+        return self.chosen([], starts, {start: guides[start] for start in starts if guides}, starts)
 
     def split(self, stages: list[ChosenStage]) -> list[ChosenStage]:
         """Add the stage that gains most, for as long as one is allowed and gains."""
@@ -141,9 +156,9 @@ class _Stager:
             at: next(each.choice.skeleton for each in stages if at in each.task.span)
             for at in starts
         }
-        return self._chosen(done, starts, guides, [start] if searches else [], self.work / 5)
+        return self.chosen(done, starts, guides, [start] if searches else [], self.work / 5)
 
-    def _chosen(
+    def chosen(
         self,
         done: list[ChosenStage],
         starts: Sequence[int],

@@ -1,0 +1,62 @@
+"""The feeders round an outage, to which a search on a large grid keeps."""
+
+import numpy as np
+
+from scenarios.arrays import Bools, Ints
+from scenarios.graph.islands import FED
+from scenarios.model.breakers import feeder_heads
+from scenarios.model.case import Case
+from scenarios.model.damage import Damage, bus_graph, bus_islands, conducting, substation_buses
+from solvers.network.situation import Situation
+from solvers.network.virtual_switches import switches_and_loads
+
+_FEW_SWITCHES = 150
+"""With no more than these, the focus is widened whether the outage needs it or not."""
+_MOST_FOR_RELIEF = 450
+"""Up to these, it takes in the feeders that could relieve the outage's own neighbours."""
+
+
+def buses_in_focus(
+    case: Case, situation: Situation, to_move: frozenset[str] = frozenset()
+) -> Bools:
+    """Mark the buses of the disturbed feeders, of those tied to them, and of the substations.
+
+    `to_move` names further switches that must be in focus.
+    """
+    network, graph = case.network, bus_graph(case.network)
+    if len(network.switches) <= _FEW_SWITCHES:
+        return np.ones(graph.node_count, dtype=bool)
+    inside = conducting(network, network.normally_open, Damage())
+    inside[[network.branch_index[name] for name in feeder_heads(network)]] = False
+    feeder = graph.islands(inside, substation_buses(network, Damage())).labels()
+    links = [[network.bus_index[bus] for bus in link.terminals] for link in case.dc_links]
+    one = feeder[np.append(graph.start, [own[0] for own in links for _ in own]).astype(np.intp)]
+    other = feeder[np.append(graph.end, [bus for own in links for bus in own]).astype(np.intp)]
+    switched = [network.branch_index[switch.branch] for switch in network.switches]
+    has_switch = np.maximum(feeder[graph.start], feeder[graph.end])[switched]
+
+    chosen = np.setdiff1d(feeder[_disturbed(case, situation, to_move)], [FED])
+    for most_switches in (np.inf, _MOST_FOR_RELIEF, *[_FEW_SWITCHES] * len(network.switches)):
+        tied = np.append(one[np.isin(other, chosen)], other[np.isin(one, chosen)])
+        wider = np.setdiff1d(np.union1d(chosen, tied), [FED])
+        if len(wider) == len(chosen) or np.isin(has_switch, wider).sum() > most_switches:
+            break
+        chosen = wider
+    return np.isin(feeder, [*chosen, FED])
+
+
+def _disturbed(case: Case, situation: Situation, to_move: frozenset[str]) -> Ints:
+    """The buses that are cut off or have been, and those beside a fault or a displaced switch."""
+    network = case.network
+    opened, loads_off = switches_and_loads(situation.open_switches)
+    moving, loads_moving = switches_and_loads({*situation.due_s, *to_move})
+    displaced = (opened ^ network.normally_open) | moving
+    names = situation.damage.branches.union(network.switch_by_name[x].branch for x in displaced)
+    branches = (network.branches[network.branch_index[name]] for name in names)
+    loads = loads_off.union(loads_moving, situation.interruptions)
+    buses = [
+        *(bus for branch in branches for bus in (branch.from_bus, branch.to_bus)),
+        *(load.bus for load in network.loads if load.name in loads),
+    ]
+    cut_off = np.flatnonzero(~bus_islands(network, opened, situation.damage).fed())
+    return np.append(cut_off, [network.bus_index[bus] for bus in buses]).astype(np.intp)
