@@ -18,7 +18,7 @@ from solvers.decomposition.rolling_master import RollingMaster
 from solvers.dispatch.dispatcher import Dispatch, Dispatcher
 from solvers.network.grid import PlanningGrid
 from solvers.network.situation import Situation
-from solvers.network.sketch import Sketch, switches_moved
+from solvers.network.sketch import Sketch, from_sketch, switches_moved
 from solvers.plan import Stage
 from solvers.problem.fleet import Legs, drive_times_s
 from solvers.problem.horizon import TIME_TOLERANCE_S, Horizon, control_edges_s, with_edges_s
@@ -65,9 +65,8 @@ class Corrector:
     ) -> None:
         self._sketch = sketch = Sketch(case, situation, switches_moved(situation, stages))
         self._situation, self._settings = situation, settings
-        self._grid = self._whole = PlanningGrid(sketch.case, sketch.for_sketch(situation))
-        if not sketch.is_whole:
-            self._whole = PlanningGrid(case, sketch.for_whole(situation))
+        self._grid = PlanningGrid(sketch.case, sketch.for_sketch(situation))
+        self._whole = sketch.whole_grid(self._grid, situation)
         self._pricer = Pricer(self._grid, np.ones(len(self._grid.profiles)), Effort())
 
     def serves(self, case: Case, situation: Situation, stages: Sequence[Stage]) -> bool:
@@ -159,6 +158,8 @@ class Corrector:
             )[: max(_MOST_POSSIBLE_ARRIVALS, len(trucks))]
             arrivals_s = [calls_s[0] + duration_s for _, duration_s in drives]
             edges_s = with_edges_s(calls_s, arrivals_s, TIME_TOLERANCE_S)
+        if not self._sketch.is_whole:  # the master's programs grow fast with the outlooks
+            forecast = Forecast.certain(forecast.expected())
         horizon = Horizon.of(forecast, grid.profiles, edges_s)
         levels = [level_of(name, measured) for name in grid.profiles]
         horizon.levels[:, : horizon.edge_from(calls_s[1])] = levels
@@ -190,7 +191,7 @@ class Corrector:
                 return Dispatcher(
                     whole,
                     step,
-                    [self._sketch.family(grid, family, whole)],
+                    [from_sketch(whole, family)],
                     docked,
                     self._settings.tighten,
                     reserve,

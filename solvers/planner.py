@@ -47,11 +47,9 @@ class Planner:
         if self.sketch.is_whole:
             return sketched
         if self._whole is None:
-            situation = replace(
-                self.sketch.for_whole(self._situation), jobs=sketched.grid.situation.jobs
-            )
+            situation = replace(self._situation, jobs=sketched.grid.situation.jobs)
             grid, edges_s = (
-                PlanningGrid(self.sketch.whole_case, situation),
+                self.sketch.whole_grid(sketched.grid, situation),
                 sketched.horizon.edges_s,
             )
             self._whole = Problem.between(
@@ -60,40 +58,38 @@ class Planner:
         self._whole.lag_s = sketched.lag_s
         return self._whole
 
-    def carried_over(self, sketched: Problem, answer: Answer) -> Answer:
-        """An answer for the whole grid. What bounds the sketch bounds nothing there."""
-        if self.sketch.is_whole:
-            return answer
-        grids = sketched.grid, self.whole(sketched).grid
-        stages = (self.sketch.decisions(grids[0], x, grids[1]) for x in answer.schedule.decisions)
-        return replace(
-            answer, schedule=Schedule(answer.schedule.starts, tuple(stages)), lower_bound_usd=0.0
-        )
+    def carried_over(self, sketched: Problem, schedule: Schedule) -> Schedule:
+        grid = self.whole(sketched).grid
+        stages = (grid.carried_from(sketched.grid, each) for each in schedule.decisions)
+        return Schedule(schedule.starts, tuple(stages))
 
     def plan(self, sketched: Problem, choose: Callable[[], Answer]) -> Plan:
         """Choose an answer and price it, again with a longer lag if its operations take too long."""
         for attempt in range(1, _MOST_LAGS_TRIED + 1):
             try:
-                return self._priced(self.whole(sketched), self.carried_over(sketched, choose()))
+                return self._priced(sketched, choose())
             except SlowOrderError as slow:
                 sketched.lag_s = attempt * slow.lag_s
-        return self._priced(self.whole(sketched), self.carried_over(sketched, choose()))
+        return self._priced(sketched, choose())
 
-    def _priced(self, problem: Problem, answer: Answer) -> Plan:
-        settings, effort = self._settings, self._effort
-        effort.tell("Dispatching the plan")
+    def _priced(self, sketched: Problem, answer: Answer) -> Plan:
+        self._effort.tell("Dispatching the plan")
+        problem = self.whole(sketched)
+        carried = replace(answer, schedule=self.carried_over(sketched, answer.schedule))
         try:
-            return ordered_plan(problem, answer, settings, effort)
+            return self._ordered(sketched, carried)
         except SolverError as error:
+            is_slow = isinstance(error, SlowOrderError)
             if not self.sketch.is_whole and problem.grid.case.has_block_loads:
                 # The sketch was too kind, so the blocks are chosen again on the whole grid.
-                if isinstance(error, SlowOrderError):
-                    problem.lag_s = error.lag_s
-                schedule = settled_schedule(problem, answer.schedule, answer.route)
-                return ordered_plan(problem, replace(answer, schedule=schedule), settings, effort)
-            if isinstance(error, SlowOrderError) or not effort.out_of_time:
+                problem.lag_s = error.lag_s if isinstance(error, SlowOrderError) else problem.lag_s
+                schedule = settled_schedule(problem, carried.schedule, carried.route)
+                return self._ordered(sketched, replace(carried, schedule=schedule))
+            if is_slow or not self._effort.out_of_time:
                 raise
         note = "The search found no plan within its time limit"
-        return ordered_plan(
-            problem, problem.idle_answer(answer.lower_bound_usd, note), settings, effort
-        )
+        return self._ordered(sketched, problem.idle_answer(answer.lower_bound_usd, note))
+
+    def _ordered(self, sketched: Problem, answer: Answer) -> Plan:
+        problem = self._whole or sketched
+        return ordered_plan(problem, answer, self._settings, self._effort, sketched)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -77,9 +78,8 @@ def plan_restoration(
 
     effort.reserved_work = dispatch_work(sketch.buses_in_focus, problem.horizon)
     proving = _proving(problem, sketch, settings, proof_work)
-    plan = planner.plan(
-        problem, lambda: search(problem, settings, effort, proving, cautious=cautious)
-    )
+    searched = partial(search, problem, settings, effort, proving, is_sketch=not sketch.is_whole)
+    plan = planner.plan(problem, partial(searched, cautious=cautious))
     if effort.is_cut_short:
         plan = replace(plan, notes=(*plan.notes, _CUT_SHORT))
     return plan

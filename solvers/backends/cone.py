@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats
-from solvers.backends.errors import LimitReachedError, SolverError
+from solvers.backends.errors import LimitReachedError, SolverError, StalledError
 from solvers.backends.stopping import interruptibly, raise_if_stopped
 from solvers.modelling.affine import ONE, Affine
 from solvers.modelling.program import Program
@@ -92,7 +92,7 @@ class ConeProgram:
                 return found
             if found.status == clarabel.SolverStatus.MaxTime:
                 raise LimitReachedError("Clarabel found no solution within its time limit")
-        raise SolverError(f"Clarabel could not solve a cone program ({found.status})")
+        raise StalledError(f"Clarabel could not solve a cone program ({found.status})")
 
     def _attempt(
         self, costs: Floats, right_side: Floats, settings: clarabel.DefaultSettings

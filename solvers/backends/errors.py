@@ -11,3 +11,7 @@ class LimitReachedError(SolverError):
     def __init__(self, message: str, bound: float = 0.0) -> None:
         super().__init__(message)
         self.bound = bound
+
+
+class StalledError(SolverError):
+    """A solver made no more progress on a program that may well have a solution."""

@@ -116,7 +116,7 @@ class Incumbent:
         problem = self.problem
         self.pricer.effort.work += dispatch_work(len(problem.grid.block), problem.horizon) / 4
         dispatcher = Dispatcher(
-            problem.grid, problem.horizon, problem.families(schedule), route, False
+            problem.grid, problem.horizon, problem.families(schedule), route, False, is_rough=True
         )
         try:
             return dispatcher.run().cost_usd.total

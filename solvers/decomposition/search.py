@@ -1,8 +1,10 @@
 """The decomposition from start to end: a good plan first, then as much proof as is wanted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+
+import numpy as np
 
 from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError, SolverError
@@ -21,13 +23,12 @@ PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
 """The work for branching. A controller needs no bound, only the better plans that it may find."""
 
-_DEFAULT_GAP = 0.01
+_DEFAULT_GAP, _WIDE_GAP = 0.01, 0.03
 _SMALLEST_GAP = 1e-5
-_SMALL_NETWORK_BUSES = 60
-"""The fewest buses by which the work of the heuristics is sized."""
+_SIZED_BUSES = 60, 140
+"""The fewest and the most buses by which the work of the exchanges is sized."""
 _EXCHANGE_SOLVES = 150
 _IMPROVEMENT_WORK = 7_000.0
-_MOST_EXCHANGE_WORK = 30_000.0
 _LEAST_LOSS_USD = 20.0
 """In switch operations: with losses that cost less, no exchange for their sake will pay."""
 _SHARE_OF_TIME_BEFORE_ROUTING = 0.7
@@ -43,34 +44,44 @@ def search(
     *,
     cautious: bool = False,
     candidates: Sequence[Schedule] = (),
+    is_sketch: bool = False,
+    other_bound: Callable[[Schedule, float], float] | None = None,
 ) -> Answer:
     """The best plan that can be found, and a bound on all plans.
 
-    `proof_work` bounds the branching, which also ends at the settings' gap. A `cautious`
-    plan then leaves out slow switching that gains little. `candidates` replace the first search.
+    `proof_work` bounds the branching, which also ends at the settings' gap. A `cautious` plan then
+    leaves out slow switching that gains little. `candidates` replace the first search. Where
+    branching is slow to close the gap, `other_bound` is asked, given the best plan and its cost.
     """
     pricer = Pricer(problem.grid, problem.horizon.levels, effort, settings.gap)
-    incumbent = Incumbent(problem, pricer)
     effort.tell("Searching for a first plan")
     first, *others = candidates or first_schedules(problem, pricer)
+    if is_sketch and problem.grid.stores.truck_count and not problem.grid.case.has_block_loads:
+        problem = problem.on_average()  # the master's programs grow fast with the outlooks
+    incumbent = Incumbent(problem, pricer)
     effort.allow(math.inf)
     for schedule in (first, *others):
-        incumbent.offer(schedule)
+        if incumbent.best is None or not effort.out_of_time:
+            incumbent.offer(schedule)
     if incumbent.best is None and incumbent.unpriced is None:
         incumbent.offer(problem.idle_schedule())
-    open_ended = settings.open_ended
-    effort.allow(
-        math.inf if math.isinf(proof_work) else _IMPROVEMENT_WORK * (4 if open_ended else 1)
-    )
+    effort.allow(_IMPROVEMENT_WORK * (5 if settings.open_ended else not is_sketch))
     with suppress(LimitReachedError):
         incumbent.improve()
 
-    tree = BranchAndBound(
-        incumbent, max(settings.gap or 0.0, _SMALLEST_GAP) if open_ended else _DEFAULT_GAP
-    )
-    effort.allow(proof_work)
-    while not tree.finished and not effort.spent:
-        tree.step()
+    gap = max(settings.gap or 0.0, _SMALLEST_GAP) if settings.open_ended else _DEFAULT_GAP
+    tree, bound_usd = BranchAndBound(incumbent, gap), 0.0
+    _branch(tree, effort, min(proof_work, PLAN_PROOF_WORK))
+    if (
+        other_bound
+        and incumbent.best
+        and tree.lower_bound_usd < (1 - max(gap, _WIDE_GAP)) * incumbent.cost_usd
+    ):
+        effort.tell("Proving a lower bound")
+        bound_usd = other_bound(incumbent.best[0], incumbent.cost_usd)
+    if math.isinf(proof_work) and bound_usd < (1 - gap) * incumbent.cost_usd:
+        _branch(tree, effort, proof_work)
+    bound_usd = max(bound_usd, tree.lower_bound_usd)
     if incumbent.best is not None:
         schedule, routing = incumbent.best
         notes = (_GAVE_UP,) if tree.gave_up and not effort.spent else ()
@@ -78,7 +89,7 @@ def search(
             effort.allow(_IMPROVEMENT_WORK)
             with suppress(SolverError):
                 schedule, routing = without_marginal_switching(problem, pricer, schedule, routing)
-        return Answer(schedule, routing.proposal.legs, tree.lower_bound_usd, notes)
+        return Answer(schedule, routing.proposal.legs, bound_usd, notes)
     if math.isinf(tree.lower_bound_usd):
         raise SolverError(NO_PLAN)
     schedule, route = incumbent.unpriced or (first, None)
@@ -86,6 +97,12 @@ def search(
         route = problem.legs.staying_put()
         schedule = first.held_up_at(problem.grid, route.presence(*problem.reachable.shape)[0])
     return Answer(schedule, route, tree.lower_bound_usd, (_UNPRICED,))
+
+
+def _branch(tree: BranchAndBound, effort: Effort, work: float) -> None:
+    effort.allow(work)
+    while not tree.finished and not effort.spent:
+        tree.step()
 
 
 def first_schedules(problem: Problem, pricer: Pricer) -> list[Schedule]:
@@ -118,8 +135,8 @@ def _exchanged_schedule(problem: Problem, pricer: Pricer) -> Schedule:
         least_switching(problem, starts),
     ):
         share_of_time = _SHARE_OF_TIME_BEFORE_ROUTING if problem.legs.has_choices else 1.0
-        work = _EXCHANGE_SOLVES * max(len(problem.grid.block), _SMALL_NETWORK_BUSES)
-        pricer.effort.allow(min(work, _MOST_EXCHANGE_WORK), share_of_time)
+        buses = np.clip(len(problem.grid.block), *_SIZED_BUSES)
+        pricer.effort.allow(_EXCHANGE_SOLVES * buses, share_of_time)
         found = exchange.improve(schedule)
         improved.append(found if problem.is_possible(found) else least_switching(problem, starts))
     best = improved[0]

@@ -12,9 +12,10 @@ from scenarios.model.operating_point import OperatingPoint
 from scenarios.model.profiles import Forecast
 from solvers.backends.cone import ConeProgram
 from solvers.backends.effort import Effort
-from solvers.backends.errors import SolverError
+from solvers.backends.errors import SolverError, StalledError
 from solvers.backends.stopping import in_parallel
 from solvers.dispatch.points import PointBuilder
+from solvers.dispatch.refinement import Refiner
 from solvers.dispatch.tightening import Tightened, Tightener
 from solvers.formulation.customers import Levels
 from solvers.formulation.robust import worst_probabilities
@@ -26,13 +27,15 @@ from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.network.configurations import Family
 from solvers.network.grid import PlanningGrid
-from solvers.network.sketch import Sketch
+from solvers.network.sketch import Sketch, to_sketch
 from solvers.network.subnetworks import BlockForest, Part, Subnetwork
 from solvers.network.sweep import RadialFlow
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 from solvers.problem.restoration import NO_PLAN
 
+_MOST_CONE_BUSES = 1000
+"""A part with more takes seconds for each of its cone programs."""
 _HURRIED_S_PER_BUS = 1e-4
 _SOLVES_PER_POINT = 4.0
 """The work of dispatching a point: two solves, each about twice as dear as one in the search."""
@@ -73,7 +76,11 @@ def dispatch_work(buses: int, horizon: Horizon) -> float:
 def intervals_within(time_s: float, sketch: Sketch, forecast: Forecast) -> float:
     """How many intervals can be dispatched in a time, if that may be fewer than a plan has."""
     case = sketch.whole_case
-    each_s = _HURRIED_S_PER_BUS * sketch.buses_in_focus * len(forecast.outlooks)
+    each_s = (
+        _HURRIED_S_PER_BUS
+        * min(sketch.buses_in_focus, 2 * _MOST_CONE_BUSES)
+        * len(forecast.outlooks)
+    )
     count = max(time_s // each_s, 1.0)
     return count if count < case.duration_s / case.interval_s else math.inf
 
@@ -91,21 +98,25 @@ class Dispatcher:
     reserve: Floats | None = None
     """The energy above its minimum that each store should be left with, in per-unit hours."""
     effort: Effort = field(default_factory=Effort)
+    is_rough: bool = False
+    """Whether only costs and set-points are wanted, so that rounding may stay in the cones."""
 
     def run(self, switching_usd: float = 0.0) -> Dispatch:
         """Dispatch each outlook by itself, which is optimal since (17) grows with each cost."""
         grid, horizon = self.grid, self.horizon
-        topologies = [Topology.known(grid, each) for each in self.configurations]
-        builders = [
-            [PointBuilder(grid, horizon, outlook, t, each) for t, each in enumerate(topologies)]
-            for outlook in range(len(horizon.outlooks))
-        ]
-        groups = self._groups(builders)
-        work_left = np.cumsum([group.work for group in reversed(groups)])[::-1]
-        results = in_parallel(
-            lambda task: self._solve(topologies, builders, *task),
-            list(zip(groups, work_left, strict=True)),
+        known = {each.key: Topology.known(grid, each) for each in self.configurations}
+        topologies = [known[each.key] for each in self.configurations]
+        builders, parts = self._builders(topologies), self._parts()
+        pairs, is_refined = (
+            [],
+            any(grid.block_size[x.blocks].sum() > _MOST_CONE_BUSES for x, _ in parts),
         )
+        try:
+            pairs = [] if is_refined else self._solve_groups(topologies, builders, parts)
+        except StalledError:
+            builders, is_refined = self._builders(topologies), True
+        if is_refined:
+            self._refine(builders)
         points = {
             name: tuple(builder.point() for builder in row)
             for name, row in zip(horizon.outlooks, builders, strict=True)
@@ -113,7 +124,6 @@ class Dispatcher:
         hours, driven_kwh = horizon.hours.tolist(), float(driving_kwh(grid, self.route).sum())
         costs = [CostSplit.of(grid.case, Usage(row, hours, driven_kwh)) for row in points.values()]
         worst = worst_probabilities(horizon, np.array([each.total for each in costs]))
-        pairs = list(zip(groups, results, strict=True))
         return Dispatch(
             dict(list(points.items())[: horizon.forecast_outlooks]),
             replace(CostSplit.expected(costs, worst), switching=switching_usd),
@@ -122,18 +132,68 @@ class Dispatcher:
             len({point for group, each in pairs for point in group.points(each.still_inexact)}),
         )
 
+    def _builders(self, topologies: list[Topology]) -> list[list[PointBuilder]]:
+        return [
+            [PointBuilder(self.grid, self.horizon, outlook, t, x) for t, x in enumerate(topologies)]
+            for outlook in range(len(self.horizon.outlooks))
+        ]
+
+    def _solve_groups(
+        self,
+        topologies: list[Topology],
+        builders: list[list[PointBuilder]],
+        parts: list[tuple[Part, list[int]]],
+    ) -> list[tuple[_Group, Tightened]]:
+        groups = self._groups(builders, parts)
+        work_left = np.cumsum([group.work for group in reversed(groups)])[::-1]
+        results = in_parallel(
+            lambda task: self._solve(topologies, builders, *task),
+            list(zip(groups, work_left, strict=True)),
+        )
+        return list(zip(groups, results, strict=True))
+
+    def _refine(self, builders: list[list[PointBuilder]]) -> None:
+        """Dispatch the devices on the sketch, and then trim the whole network round them."""
+        grid, horizon, guides = self.grid, self.horizon, {}
+        if grid.stand_in is not None and len(grid.terminals):
+            sketched = grid.stand_in.grid
+            profiles = [grid.profiles.index(name) for name in sketched.profiles]
+            guides = (
+                replace(
+                    self,
+                    grid=sketched,
+                    horizon=replace(horizon, levels=horizon.levels[..., profiles], has_peak=False),
+                    configurations=[
+                        to_sketch(grid, grid.stand_in, each) for each in self.configurations
+                    ],
+                    reserve=None
+                    if self.reserve is None
+                    else self.reserve * grid.base_kva / sketched.base_kva,
+                    is_rough=True,
+                )
+                .run()
+                .points
+            )
+        refiner = Refiner(grid)
+        for name, row in zip(horizon.outlooks, builders, strict=True):
+            for t, (builder, family) in enumerate(zip(row, self.configurations, strict=True)):
+                guide = guides[name][t] if guides else None
+                refiner.refine(builder, family, self.route.stays_in(t), guide)
+
     @property
     def _unit_usd(self) -> float:
         """What 1 stands for in the objectives."""
         return self.grid.dearest_usd_per_h * float(self.horizon.hours.mean()) / OBJECTIVE_SCALE
 
-    def _groups(self, builders: list[list[PointBuilder]]) -> list[_Group]:
+    def _groups(
+        self, builders: list[list[PointBuilder]], parts: list[tuple[Part, list[int]]]
+    ) -> list[_Group]:
         """Sweep what needs no dispatch, and group the rest."""
         grid, outlooks = self.grid, range(len(builders))
         docked = self.route.presence(len(self.horizon), len(grid.links))
         with_stores: dict[int, Subnetwork] = {}
         without: dict[tuple[int, int], Subnetwork] = {}
-        for part, intervals in self._parts():
+        for part, intervals in parts:
             subnet = part.subnetwork(grid)
             for t in (t for t in intervals if (subnet.links & docked[t]).any()):
                 with_stores[t] = subnet | with_stores.get(t, subnet)
@@ -206,7 +266,9 @@ class Dispatcher:
             costs_usd += [horizon.hours[t] * spilt_usd_per_h(grid, x) for t, x in snapshots.items()]
         objective = Affine.join(costs_usd).sum() / self._unit_usd
         tightener = Tightener(grid, ConeProgram(program), objective, [*snapshots.values()], powers)
-        found = tightener.solve(tighten=self.tighten, hurried=self.effort.lacks_time_for(work_left))
+        found = tightener.solve(
+            tighten=self.tighten, hurried=self.is_rough or self.effort.lacks_time_for(work_left)
+        )
         for t, snapshot in snapshots.items():
             builders[group.outlook][t].take(snapshot, found.values)
             if powers is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Complexes, Floats
 from scenarios.model.devices import TerminalMode
 from scenarios.model.operating_point import OperatingPoint
 from solvers.dispatch.tightening import true_i2
@@ -61,13 +61,34 @@ class PointBuilder:
         self._conducts[branch] = True
         self._i2[branch], self._loss[branch] = swept.i2[:, column], swept.branch_loss[:, column]
 
+    def take_trimmed(self, swept: SweptFlow) -> None:
+        """Take a tree that was swept at the levels which it is left with."""
+        self.take_sweep(swept, 0)
+        loads, generators = swept.feeder.loads, swept.feeder.generators
+        self._served[loads] = swept.levels[: len(loads), 0] / (1 + self.surge[loads])
+        self._output[generators] = swept.levels[len(loads) : len(loads) + len(generators), 0]
+
+    def take_devices(self, terminals: Complexes, power: Floats, loss: Floats, stays: Legs) -> None:
+        """Take every terminal's power, and that of each store on its stay."""
+        lost = self._grid.terminals.loss * np.abs(terminals)
+        self._terminal_power[:, self._terminal_slot] = terminals.real, terminals.imag, lost
+        self._take_stays(stays, power, loss)
+
     def take_stores(self, route: Legs, powers: StorePowers, values: Floats) -> None:
-        grid, docked = self._grid, route[route.docked]
-        power, loss = powers.power.value(values), powers.loss.value(values)
-        for leg in np.flatnonzero(docked.departs == self._interval):
-            slot = grid.case.stores.index(grid.situation.stores[docked.store[leg]].store)
-            self._store_power[:, slot] = power[leg], loss[leg]
-            self._sites[slot] = grid.links[docked.target[leg]].name
+        docked = route[route.docked]
+        now = docked.departs == self._interval
+        self._take_stays(
+            docked[now], powers.power.value(values)[now], powers.loss.value(values)[now]
+        )
+
+    def _take_stays(self, stays: Legs, power: Floats, loss: Floats) -> None:
+        grid = self._grid
+        for leg, (store, link) in enumerate(zip(stays.store, stays.target, strict=True)):
+            slot = grid.case.stores.index(grid.situation.stores[store].store)
+            self._store_power[:, slot], self._sites[slot] = (
+                (power[leg], loss[leg]),
+                grid.links[link].name,
+            )
 
     def point(self) -> OperatingPoint:
         grid, base, edges_s = self._grid, self._grid.base_kva, self._horizon.edges_s

@@ -1,5 +1,6 @@
 """Turn chosen stages and routes into a `Plan`, with their dispatch and cost."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -14,6 +15,8 @@ from solvers.plan import Plan, Stage, Stay
 from solvers.problem.fleet import Legs
 from solvers.problem.restoration import Answer, Problem, Schedule
 from solvers.problem.settings import PlanSettings
+
+_ROUNDING = 1e-4
 
 
 def priced_plan(
@@ -38,8 +41,7 @@ def priced_plan(
         routes=_routes(problem, answer.route),
         points=dispatch.points,
         cost_usd=cost_usd,
-        # The two come from different solves, and rounding could put an optimum under its bound.
-        lower_bound_usd=min(max(answer.lower_bound_usd, 0.0), cost_usd.total),
+        lower_bound_usd=_checked_bound_usd(problem, answer.lower_bound_usd, cost_usd.total),
         seconds=effort.seconds,
         solver=settings.solver,
         repair_cost_usd=float(dispatch.tightening_usd),
@@ -47,6 +49,16 @@ def priced_plan(
         jobs=grid.situation.jobs,
         notes=answer.notes + ((inexact,) if dispatch.inexact_points else ()),
     )
+
+
+def _checked_bound_usd(problem: Problem, bound_usd: float, cost_usd: float) -> float:
+    """The bound, which rounding may have put a little above the cost. Any more is a fault."""
+    blackout_usd = problem.transitions.block_usd_per_h.sum() * problem.horizon.hours.sum()
+    if bound_usd > cost_usd * (1 + _ROUNDING) + _ROUNDING**1.5 * blackout_usd + 0.01:
+        message = f"The lower bound of ${bound_usd:,.2f} lies above the plan's ${cost_usd:,.2f}."
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+        return 0.0
+    return min(max(bound_usd, 0.0), cost_usd)
 
 
 def _stages(problem: Problem, schedule: Schedule) -> tuple[Stage, ...]:

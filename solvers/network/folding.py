@@ -18,6 +18,7 @@ from scenarios.model.case import Case, level_of
 from scenarios.model.damage import bus_graph
 from scenarios.model.network import Branch, Bus, Generator, Load, Network, Shunt
 
+_NEARLY_FULL = 0.85
 _MOST_LOAD_PAST_A_TAPER = 0.1
 """A run ends where its rating changes, once it has this share of the lower one as load."""
 
@@ -53,6 +54,8 @@ class Folding:
         """Whether each place lies between pinned buses. The others are on laterals."""
         onward = np.bincount(trees.parent[self._on_way & ~trees.is_root], minlength=trees.size)
         self._stays = pinned[trees.node] | (onward > 1)
+        is_tapped = self._on_way & (self._tap_drop_v2 != 0)
+        self._stays[is_tapped] = self._stays[trees.parent[is_tapped]] = True
         self._host = self._lateral_hosts()
         self._branches = list(self._fold_runs())
 
@@ -63,13 +66,16 @@ class Folding:
         """
         network, trees = self._network, self._trees
         flow_kva = trees.sum_below(self._peak_kva) * ~self._on_way
-        drop_v2 = (
-            trees.sum_along(2 * (self._impedance.conj() * flow_kva).real) * in_focus[trees.node]
-        )
+        step_v2 = 2 * (self._impedance.conj() * flow_kva).real + self._tap_drop_v2 * ~self._on_way
+        drop_v2 = trees.sum_along(step_v2) * in_focus[trees.node]
         loss_kva = self._by_place(self._host, self._impedance * np.abs(flow_kva) ** 2)
         load_kva = self._by_place(self._host, self._peak_kva)
         loads, lump = self._loads(loss_kva / np.maximum(load_kva.real, 1e-9), load_names)
         margins_v2 = self._margins_v2(drop_v2, load_kva.real)
+        loading = np.abs(flow_kva) / self._rating_kva / np.sqrt(np.maximum(1 - drop_v2, 0.25))
+        loads, stubs = self._behind_stubs(
+            loads, loading * in_focus[trees.node], np.abs(load_kva + loss_kva)
+        )
         buses = (
             FoldedBus(bus.name, bus.vn_kv, drop_v2=float(margins_v2[place]))
             for place in np.flatnonzero(self._stays).tolist()
@@ -78,8 +84,8 @@ class Folding:
         kept = (network.branches[index] for index in np.flatnonzero(self._kept).tolist())
         folded = replace(
             network,
-            buses=tuple(buses),
-            branches=(*kept, *self._branches),
+            buses=(*buses, *(bus for bus, _ in stubs)),
+            branches=(*kept, *self._branches, *(branch for _, branch in stubs)),
             loads=loads,
             generators=tuple(self._generators()),
             shunts=tuple(self._shunts()),
@@ -91,11 +97,13 @@ class Folding:
         """Give each place the branch above it, in per unit of 1 kVA."""
         network, trees = self._network, self._trees
         self._impedance, self._charging_kva = np.zeros((2, trees.size), dtype=complex)
-        self._rating_kva = np.full(trees.size, np.inf)
+        self._rating_kva, self._tap_drop_v2 = np.full(trees.size, np.inf), np.zeros(trees.size)
         for place in np.flatnonzero(~trees.is_root).tolist():
             branch = network.branches[trees.edge[place]]
             vn_kv = network.buses[network.bus_index[branch.to_bus]].vn_kv
             self._impedance[place] = complex(branch.r_ohm, branch.x_ohm) / (1000 * vn_kv**2)
+            is_forward = network.buses[trees.node[place]].name == branch.to_bus
+            self._tap_drop_v2[place] = 1 - branch.ratio ** (-2 if is_forward else 2)
             siemens = branch.from_shunt_siemens + branch.to_shunt_siemens
             self._charging_kva[place] = 1000 * vn_kv**2 * siemens.conjugate()
             self._rating_kva[place] = math.sqrt(3) * vn_kv * branch.rating_a
@@ -145,6 +153,10 @@ class Folding:
     def _joined(self, places: list[int]) -> Branch:
         """One branch for those above these places, which follow each other."""
         network, trees = self._network, self._trees
+        if self._tap_drop_v2[places[0]]:
+            return replace(
+                network.branches[trees.edge[places[0]]], from_shunt_siemens=0j, to_shunt_siemens=0j
+            )
         start, end = (network.buses[trees.node[x]] for x in (trees.parent[places[0]], places[-1]))
         ohms = complex(self._impedance[places].sum()) * 1000 * end.vn_kv**2
         rating_a = float(self._rating_kva[places].min()) / (math.sqrt(3) * end.vn_kv)
@@ -163,6 +175,24 @@ class Folding:
         np.maximum.at(margins_v2, self._host[places], drop_v2[places])
         lowest, highest = self._network.voltage_limits_pu
         return np.asarray(np.clip(margins_v2, 0, 0.7 * (highest**2 - lowest**2)))
+
+    def _behind_stubs(
+        self, loads: tuple[Load, ...], loading: Floats, load_kva: Floats
+    ) -> tuple[tuple[Load, ...], list[tuple[Bus, Branch]]]:
+        """Where block loads could overload a lateral, put them behind a branch that is as full."""
+        network, worst = self._network, np.zeros(self._trees.size)
+        np.maximum.at(worst, self._host, loading)
+        peaks = [load.cold_load.peak for load in network.loads if load.cold_load]
+        stubs = {}
+        for place in np.flatnonzero(worst * max(peaks, default=1.0) > _NEARLY_FULL).tolist():
+            bus = network.buses[self._trees.node[place]]
+            rating_a = load_kva[place] / worst[place] / (math.sqrt(3) * bus.vn_kv)
+            name = f"\0\0\0{bus.name}"
+            stubs[bus.name] = Bus(name, bus.vn_kv), Branch(name, bus.name, name, 0.0, 0.0, rating_a)
+        trimmed = {load.bus for load in loads if load.shedding == "partial"}
+        stubs = {bus: stub for bus, stub in stubs.items() if bus not in trimmed}
+        moved = (replace(x, bus=stubs[x.bus][0].name) if x.bus in stubs else x for x in loads)
+        return tuple(moved), list(stubs.values())
 
     def _bus_for(self, bus: str) -> str | None:
         """The bus that takes over what stood at one. None means that nothing could supply it."""

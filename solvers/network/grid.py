@@ -1,7 +1,7 @@
 """The damaged network as the optimiser sees it: blocks, and the decisions that join them."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,15 @@ class Terminals(VoltageSources):
     loss: Floats
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """The sketch of a grid: the same devices and decisions round the outage, on far fewer buses."""
+
+    grid: "PlanningGrid"
+    lump: Ints
+    """The load of the sketch that each load is part of, or -1."""
+
+
 def is_practical(case: Case) -> bool:
     """Whether a case has any condition of a real grid that the paper's world lacks."""
     return bool(
@@ -63,6 +72,7 @@ class PlanningGrid(BlockNetwork):
         super().__init__(case, situation)
         network = self.network
         self.is_practical = is_practical(case)
+        self.stand_in: StandIn | None = None
         self.profiles = per_unit.profile_names(network)
         self.loads = per_unit.loads(network, self.base_kva)
         self.generators = per_unit.generators(network, self.base_kva)
@@ -117,6 +127,25 @@ class PlanningGrid(BlockNetwork):
         decisions[self.forming] = [name in self.situation.forming for name in self.terminals.names]
         return decisions
 
+    def carried_from(self, other: "PlanningGrid", decisions: Bools) -> Bools:
+        """A configuration of a sketch for the whole grid, or the reverse. Other switches stay."""
+        if other is self:
+            return decisions
+        names = (other.network.branches[index].name for index in other.switches.branch.tolist())
+        closed, carried = (
+            dict(zip(names, decisions[other.closed].tolist(), strict=True)),
+            self.present.copy(),
+        )
+        for decision, index in zip(
+            self.closed.tolist(), self.switches.branch.tolist(), strict=True
+        ):
+            carried[decision] = closed.get(self.network.branches[index].name, carried[decision])
+        carried[self.forming], carried[self.holding] = (
+            decisions[other.forming],
+            decisions[other.holding],
+        )
+        return carried
+
     def by_block(self, by_load: Floats) -> Floats:
         """Add up a quantity of the loads over each block."""
         return np.bincount(self.load_block, by_load, self.block_count).astype(float)
@@ -127,6 +156,8 @@ class PlanningGrid(BlockNetwork):
         later.situation = situation
         later.stores = per_unit.stores(self.case, situation.stores, self.base_kva)
         later.time_repairs()
+        if self.stand_in is not None:
+            later.stand_in = replace(self.stand_in, grid=self.stand_in.grid.at(situation))
         later.present = later._with_present_sources(later.closed_switches(situation.open_switches))
         return later
 

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools
 from scenarios.model.case import Case
 from scenarios.model.damage import bus_graph, conducting
 from solvers.network.configurations import Family
 from solvers.network.focus import buses_in_focus
 from solvers.network.folding import Folding
-from solvers.network.grid import PlanningGrid
+from solvers.network.grid import PlanningGrid, StandIn
 from solvers.network.situation import Situation
 from solvers.network.virtual_switches import load_switch, switches_and_loads, with_load_switches
 from solvers.plan import Stage
 
-_MOST_BUSES_AS_THEY_ARE = 150
+_MOST_BUSES_AS_THEY_ARE, _MOST_BUSES_SWEPT = 150, 1500
 
 
 def switches_moved(situation: Situation, stages: Sequence[Stage]) -> frozenset[str]:
@@ -53,8 +53,9 @@ class Sketch:
             if not any(in_focus[index[bus]] for bus in link.terminals)
             and not (link.road_node and case.trucks)
         )
-        # Without a dispatch, sweeps are quick enough, and block loads need them exact.
+        # Without a dispatch, sweeps are mostly quick enough, and block loads gain by exactness.
         folds = not case.has_block_loads or len(self._idle_links) < len(case.dc_links)
+        folds |= self.buses_in_focus > _MOST_BUSES_SWEPT
         if folds or not in_focus.all():
             self._fold(situation, in_focus, folds)
 
@@ -75,10 +76,7 @@ class Sketch:
         lost = situation.damage.branches
         kept = np.array(
             [
-                x.name in network.switches_on
-                or x.ratio != 1
-                or not folds
-                or ("branch", x.name) in faults
+                x.name in network.switches_on or not folds or ("branch", x.name) in faults
                 for x in network.branches
             ],
             dtype=bool,
@@ -128,26 +126,28 @@ class Sketch:
             return situation
         return replace(situation, open_switches=situation.open_switches & self._switches)
 
-    def decisions(self, sketched: PlanningGrid, decisions: Bools, whole: PlanningGrid) -> Bools:
-        """Carry a configuration over to the whole grid, whose other switches stay as they are."""
+    def whole_grid(self, sketched: PlanningGrid, situation: Situation) -> PlanningGrid:
+        """The whole grid in a situation, which knows its stand-in."""
         if self.is_whole:
-            return decisions
-        names = (sketched.network.branches[index].name for index in sketched.switches.branch)
-        closed = dict(zip(names, decisions[sketched.closed].tolist(), strict=True))
-        carried, branches = whole.present.copy(), whole.network.branches
-        for decision, index in zip(
-            whole.closed.tolist(), whole.switches.branch.tolist(), strict=True
-        ):
-            carried[decision] = closed.get(branches[index].name, carried[decision])
-        carried[whole.forming], carried[whole.holding] = (
-            decisions[sketched.forming],
-            decisions[sketched.holding],
-        )
-        return carried
+            return sketched
+        whole = PlanningGrid(self.whole_case, self.for_whole(situation))
+        whole.stand_in = StandIn(sketched, self._lump)
+        return whole
 
-    def family(self, sketched: PlanningGrid, family: Family, whole: PlanningGrid) -> Family:
-        """The same for a configuration with its surge."""
-        surge: Floats | None = family.surge
-        if surge is not None and not self.is_whole:
-            surge = np.append(surge, 0.0)[self._lump]
-        return Family.only(self.decisions(sketched, family.lower, whole), surge)
+
+def from_sketch(whole: PlanningGrid, family: Family) -> Family:
+    """A configuration of a grid's stand-in, with its surge, for the grid itself."""
+    if (stand_in := whole.stand_in) is None:
+        return family
+    surge = None if family.surge is None else np.append(family.surge, 0.0)[stand_in.lump]
+    return Family.only(whole.carried_from(stand_in.grid, family.lower), surge)
+
+
+def to_sketch(whole: PlanningGrid, stand_in: StandIn, family: Family) -> Family:
+    """Reverse `from_sketch`."""
+    surge = None
+    if family.surge is not None:
+        surge = np.zeros(len(stand_in.grid.loads.p) + 1)
+        np.maximum.at(surge, stand_in.lump, family.surge)
+    decisions = stand_in.grid.carried_from(whole, family.lower)
+    return Family.only(decisions, None if surge is None else surge[:-1])

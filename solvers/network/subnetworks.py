@@ -112,10 +112,8 @@ class BlockForest:
     def parts(self) -> list[Part]:
         """Every feeder, formed island and DC link is in exactly one."""
         grid, trees = self._grid, self.trees
-        is_busbar = grid.is_busbar[trees.node]
-        is_head = (trees.is_root | is_busbar[trees.parent]) & ~is_busbar
-        heads = np.flatnonzero(is_head).tolist()
-        tree_of = np.where(is_busbar, -1, is_head.cumsum() - 1)
+        heads = np.flatnonzero(self._is_head).tolist()
+        tree_of = np.where(grid.is_busbar[trees.node], -1, self._is_head.cumsum() - 1)
         working = np.flatnonzero(self.live[grid.terminals.block] & _connected(grid, self.decisions))
         link_of = grid.terminals.link[working].tolist()
         hosts = tree_of[trees.place[grid.terminals.block[working]]].tolist()
@@ -132,6 +130,25 @@ class BlockForest:
             self._part(own, tuple(links), tuple(at for at, link in terminals if link in links))
             for own, links in members.values()
         ]
+
+    @property
+    def single_trees(self) -> list[Part]:
+        """Each feeder and formed island by itself, with its terminals but without their links."""
+        grid, trees = self._grid, self.trees
+        place = np.where(_connected(grid, self.decisions), trees.place[grid.terminals.block], -1)
+        return [
+            self._part(
+                [head],
+                (),
+                tuple(np.flatnonzero((head <= place) & (place < trees.stop[head])).tolist()),
+            )
+            for head in np.flatnonzero(self._is_head).tolist()
+        ]
+
+    @cached_property
+    def _is_head(self) -> Bools:
+        is_busbar = self._grid.is_busbar[self.trees.node]
+        return np.asarray((self.trees.is_root | is_busbar[self.trees.parent]) & ~is_busbar)
 
     def _part(self, heads: list[int], links: tuple[int, ...], terminals: tuple[int, ...]) -> Part:
         trees = self.trees

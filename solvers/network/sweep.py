@@ -5,12 +5,13 @@ time. Arrays run by place in the feeder's tree and then by point. Voltages, curr
 are referred to the source's side of every transformer.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.graph.trees import Trees
 from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import Subnetwork
@@ -74,6 +75,14 @@ class RadialFlow:
         if grid.buses.is_substation[trees.node[0]]:
             self.charging[0] = self.end_shunts[0][trees.parent[1:] == 0].sum()
         self.admittance = self.charging + grid.buses.shunt[trees.node] * self.scale**2
+
+    def with_sources(self, buses: Ints, powers: Complexes, source_pu: float | None) -> "RadialFlow":
+        """The same with further units that give these powers, and perhaps another source voltage."""
+        other = copy(self)
+        other.unit_place = np.append(self.unit_place, self.trees.place[buses])
+        other.unit_power = np.append(self.unit_power, -powers)
+        other.source_pu = source_pu or self.source_pu
+        return other
 
     def levels(self, profile_levels: Floats, surge: Floats | None = None) -> Floats:
         """What each load and then each generator stands at, given levels by point and profile."""
@@ -184,12 +193,17 @@ class SweptFlow:
         return np.asarray(self.is_solved & (self.excess.max(axis=(0, 1), initial=0.0) <= 0))
 
     @cached_property
-    def is_optimal(self) -> Bools:
-        """Whether each point holds, and no curtailment would save more in losses than it costs."""
-        feeder, grid = self.feeder, self.feeder.grid
+    def saved_usd_per_h(self) -> Floats:
+        """What curtailing each load and generator by a level of 1 saves in losses, to first order."""
+        feeder = self.feeder
         per_power = 2 * feeder.impedance.real[:, None] * self.current / self.voltage
         marginal = feeder.trees.sum_along(per_power)[feeder.unit_place]
-        saved_usd_per_h = grid.loss_usd_per_h * (marginal * feeder.unit_power[:, None]).real
+        return np.asarray(feeder.grid.loss_usd_per_h * (marginal * feeder.unit_power[:, None]).real)
+
+    @cached_property
+    def is_optimal(self) -> Bools:
+        """Whether each point holds, and no curtailment would save more in losses than it costs."""
+        feeder, grid, saved_usd_per_h = self.feeder, self.feeder.grid, self.saved_usd_per_h
         # Half the price leaves room for the error of these first-order losses.
         prices = np.where(grid.loads.firm, np.inf, grid.shedding_usd_per_h / 2)[feeder.loads]
         spilling = np.full(len(feeder.generators), np.inf if grid.is_practical else 0.0)

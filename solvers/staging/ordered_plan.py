@@ -39,12 +39,27 @@ class _Timed:
     stage: int
 
 
-def ordered_plan(problem: Problem, answer: Answer, settings: PlanSettings, effort: Effort) -> Plan:
-    """Order, dispatch and price an answer, in the same way whichever back end chose it."""
+def ordered_plan(
+    problem: Problem, answer: Answer, settings: PlanSettings, effort: Effort, sketched: Problem
+) -> Plan:
+    """Order, dispatch and price an answer, in the same way whichever back end chose it.
+
+    The operations are ordered on the `sketched` problem, unless the answer goes beyond it.
+    """
     grid, schedule = problem.grid, answer.schedule
     if not grid.is_practical:
         return priced_plan(problem, answer, problem.families(schedule), settings, effort)
-    opening, timed = _sequences(problem, answer)
+    coarse = tuple(sketched.grid.carried_from(grid, each) for each in schedule.decisions)
+    back = (grid.carried_from(sketched.grid, each) for each in coarse)
+    if not all(map(np.array_equal, back, schedule.decisions)):
+        sketched, coarse = problem, schedule.decisions
+    opening, timed = _sequences(
+        sketched, replace(answer, schedule=replace(schedule, decisions=coarse))
+    )
+    opening, timed = (
+        grid.carried_from(sketched.grid, opening),
+        [_carried(x, sketched, problem) for x in timed],
+    )
     lags_s = [_lags_s(problem, answer, timed, stage) for stage in range(len(schedule.starts))]
     families = problem.families(schedule, lags_s)
     try:
@@ -63,6 +78,11 @@ def ordered_plan(problem: Problem, answer: Answer, settings: PlanSettings, effor
         notes=(*plan.notes, *states.notes),
         seconds=effort.seconds,
     )
+
+
+def _carried(timed: _Timed, sketched: Problem, problem: Problem) -> _Timed:
+    decisions = problem.grid.carried_from(sketched.grid, timed.operation.decisions)
+    return replace(timed, operation=replace(timed.operation, decisions=decisions))
 
 
 def _sequences(problem: Problem, answer: Answer) -> tuple[Bools, list[_Timed]]:
