@@ -64,7 +64,7 @@ class Planner:
         return Schedule(schedule.starts, tuple(stages))
 
     def plan(self, sketched: Problem, choose: Callable[[], Answer]) -> Plan:
-        """Choose an answer and price it, again with a longer lag if its operations take too long."""
+        """Choose an answer and price it, again with a longer lag if its operations are slow."""
         for attempt in range(1, _MOST_LAGS_TRIED + 1):
             try:
                 return self._priced(sketched, choose())

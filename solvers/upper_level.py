@@ -86,7 +86,7 @@ def plan_restoration(
 
 
 def _proving(problem: Problem, sketch: Sketch, settings: PlanSettings, wanted: float) -> float:
-    """How much to branch. Among many blocks that gets nowhere, and on a sketch it proves nothing."""
+    """How much to branch. Among many blocks it gets nowhere, and on a sketch it is no proof."""
     if not sketch.is_whole:
         return 0.0
     if settings.open_ended:

@@ -79,9 +79,9 @@ def _unit(unit: Unit, mode: TerminalMode, p_kw: float, q_kvar: float, vm_pu: flo
 def _stores(
     case: Case, observation: Observation, point: OperatingPoint, destinations: dict[str, str]
 ) -> Iterator[Command]:
-    for store, p_kw in zip(case.trucks, point.truck_kw, strict=False):
-        reading, wanted = observation.trucks[store.name], destinations.get(store.name)
-        if not reading.broken:
+    for store, p_kw in zip(case.stores, point.truck_kw, strict=True):
+        reading, wanted = observation.trucks.get(store.name), destinations.get(store.name)
+        if reading is not None and not reading.broken:
             yield SetTruckPower(store.name, float(p_kw))
             if wanted not in (None, reading.docked_at or reading.destination):
                 yield SendTruck(store.name, destinations[store.name])

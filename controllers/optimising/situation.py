@@ -16,7 +16,11 @@ from solvers.plan import Job
 
 def situation_of(case: Case, observation: Observation, jobs: tuple[Job, ...] = ()) -> Situation:
     switches = switch_readings(observation)
-    stores = [(store, observation.trucks[store.name]) for store in case.trucks]
+    stores = [
+        (store, observation.trucks[store.name])
+        for store in case.stores
+        if store.name in observation.trucks
+    ]
     units = ((unit, observation.units[unit.name]) for unit in case.units)
     crews = ((crew, observation.crews[crew.name]) for crew in case.crews)
     forming = [name for name, each in observation.terminals.items() if each.mode == "forming"]

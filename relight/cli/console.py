@@ -6,7 +6,7 @@ Markup, emoji codes and highlighting are off, so that users' names are printed a
 import logging
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any
 
@@ -92,7 +92,14 @@ def prints_as_logs() -> AbstractContextManager[object]:
 
 
 @contextmanager
-def working(message: str) -> Iterator[None]:
-    """A spinner, for work of unknown length."""
-    with stderr.status(Text(printable(message)), refresh_per_second=4):
-        yield
+def working(message: str) -> Iterator[Callable[[str], None]]:
+    """A spinner, for work of unknown length, and the means to change what it says.
+
+    Where standard error is no terminal, each change is a line of its own.
+    """
+    with stderr.status(Text(printable(message)), refresh_per_second=4) as status:
+        yield (
+            lambda text: (
+                status.update(Text(printable(text))) if stderr.is_terminal else stderr.print(text)
+            )
+        )

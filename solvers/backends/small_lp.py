@@ -10,7 +10,7 @@ from solvers.backends.stopping import raise_if_stopped
 def cheapest_cover(
     costs: Floats, rows: sparse.csr_array, needed: Floats, most: Floats
 ) -> Floats | None:
-    """Minimise the cost of x from 0 to `most`, with rows x >= `needed`. None means that none will do."""
+    """The cheapest x from 0 to `most` with rows x >= `needed`, if there is any."""
     from scipy.optimize import Bounds, LinearConstraint, milp  # slow to load, and seldom needed
 
     raise_if_stopped()

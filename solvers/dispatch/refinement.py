@@ -150,7 +150,7 @@ class _Devices:
         return SourceRange(min(p, 0.0) - _LEAST_P, max(p, 0.0) + _LEAST_P, rating)
 
     def stores(self) -> tuple[Floats, Floats]:
-        """Each docked store's power and loss. Those of a link without a feeding terminal balance it."""
+        """Each docked store's power and loss. They balance a link that no terminal feeds."""
         grid, stays = self._grid, self._stays
         lack, loss = self._taken() - self._supply(), grid.stores.loss[stays.store]
         weights = np.abs(self._store_power) + 1e-9 * grid.stores.rating[stays.store]

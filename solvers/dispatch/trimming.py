@@ -45,7 +45,7 @@ class Trimmer:
     def trim(
         self, flow: RadialFlow, levels: Floats, prices: Floats, source: SourceRange | None
     ) -> SweptFlow | None:
-        """The state with the cheapest levels given up. A unit that must keep its level costs infinity."""
+        """The state with the cheapest levels given up. A firm unit has an infinite price."""
         most, costs = (
             np.where(np.isfinite(prices), levels, 0.0),
             np.where(np.isfinite(prices), prices, 0.0),
@@ -85,7 +85,7 @@ class Trimmer:
 def _in_proportion(
     flow: RadialFlow, levels: Floats, taken: Floats, most: Floats, source: SourceRange | None
 ) -> SweptFlow | None:
-    """The last resort: curtail the loads, or else everything, further in proportion, by bisection."""
+    """The last resort: curtail the loads, or else everything, further and in proportion."""
     only_loads = np.where(np.arange(len(most)) < len(flow.loads), most, taken)
     for limit in (only_loads, most):
         too_little, enough, best = 0.0, 1.0, _State(flow, levels - limit, source)

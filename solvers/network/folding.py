@@ -204,7 +204,7 @@ class Folding:
     def _loads(
         self, loss_per_kw: np.ndarray, apart: frozenset[str]
     ) -> tuple[tuple[Load, ...], Ints]:
-        """Join the loads that are alike. Their price goes into the priority, and losses are added."""
+        """Join the loads that are alike. Prices go into priorities, and losses are added."""
         case, groups = self._case, defaultdict[tuple[object, ...], list[int]](list)
         priorities = (case.unserved_usd_per_kwh / (case.costs.unserved_per_kwh or 1.0)).tolist()
         for at, (load, priority) in enumerate(zip(self._network.loads, priorities, strict=True)):

@@ -31,8 +31,8 @@ class StoreState:
     @staticmethod
     def of_unit(unit: Store, energy_kwh: float, ready_in_s: float) -> "StoreState":
         """An engine that has yet to start is as good as on its way to its own link."""
-        docked_at, destination = (None, unit.name) if ready_in_s > 0 else (unit.name, None)
-        return StoreState(unit, energy_kwh, docked_at, {unit.name: ready_in_s}, destination)
+        docked_at, destination = (None, unit.start_at) if ready_in_s > 0 else (unit.start_at, None)
+        return StoreState(unit, energy_kwh, docked_at, {unit.start_at: ready_in_s}, destination)
 
     @property
     def usable_kwh(self) -> float:

@@ -77,7 +77,7 @@ class RadialFlow:
         self.admittance = self.charging + grid.buses.shunt[trees.node] * self.scale**2
 
     def with_sources(self, buses: Ints, powers: Complexes, source_pu: float | None) -> "RadialFlow":
-        """The same with further units that give these powers, and perhaps another source voltage."""
+        """The same with further units that give these powers, and perhaps another voltage."""
         other = copy(self)
         other.unit_place = np.append(self.unit_place, self.trees.place[buses])
         other.unit_power = np.append(self.unit_power, -powers)
@@ -194,7 +194,7 @@ class SweptFlow:
 
     @cached_property
     def saved_usd_per_h(self) -> Floats:
-        """What curtailing each load and generator by a level of 1 saves in losses, to first order."""
+        """What curtailing each unit by a level of 1 saves in losses, to first order."""
         feeder = self.feeder
         per_power = 2 * feeder.impedance.real[:, None] * self.current / self.voltage
         marginal = feeder.trees.sum_along(per_power)[feeder.unit_place]

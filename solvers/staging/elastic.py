@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from solvers.backends.cone import ConeProgram
+from solvers.backends.cone import QUICK, ConeProgram
 from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.formulation.customers import Levels
@@ -119,7 +119,9 @@ class ElasticFlow:
         effort.work += self._work + self._setup_work
         self._setup_work, given = 0.0, np.zeros(len(grid.links))
         try:
-            found = self._cones.solve(objective / unit, inputs, time_s=effort.seconds_for_call())
+            found = self._cones.solve(
+                objective / unit, inputs, tolerance=QUICK, time_s=effort.seconds_for_call()
+            )
         except LimitReachedError:
             raise
         except SolverError:

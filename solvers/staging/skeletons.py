@@ -20,7 +20,7 @@ _MOST_KICKS = 12
 _PATIENCE = 40
 """How many skeletons in a row may bring no gain while load is unserved."""
 _DESCENT_SHARE = 2.5
-"""The most work for the first descent, which mostly ends early, in multiples of that for the rest."""
+"""The most work for the first descent, which mostly ends early, over that for the rest."""
 _MOST_FOR_WANDERING = 60
 """Among more decisions than these, wandering seldom pays."""
 _WORSE_IN_A_ROW = 2
@@ -138,7 +138,7 @@ class _Search:
             fruitless = fruitless + 1 if self.best is before else 0
 
     def _wander(self) -> None:
-        """Try every exchange on the cheapest skeletons so far, which only a small grid can afford."""
+        """Try every exchange on the cheapest skeletons so far, which only a small grid affords."""
         fruitless = 0
         heapq.heappush(self._passed, (self.best.usd, 0, self.best))
         while (
