@@ -158,7 +158,8 @@ class Corrector:
             )[: max(_MOST_POSSIBLE_ARRIVALS, len(trucks))]
             arrivals_s = [calls_s[0] + duration_s for _, duration_s in drives]
             edges_s = with_edges_s(calls_s, arrivals_s, TIME_TOLERANCE_S)
-        if not self._sketch.is_whole:  # the master's programs grow fast with the outlooks
+        # The master's programs grow fast with the outlooks, and with the links and stores.
+        if not self._sketch.is_whole or grid.needs_store.any():
             forecast = Forecast.certain(forecast.expected())
         horizon = Horizon.of(forecast, grid.profiles, edges_s)
         levels = [level_of(name, measured) for name in grid.profiles]

@@ -129,7 +129,7 @@ def with_needed_stores(grid: PlanningGrid, decisions: Bools, allowed: Bools) -> 
         allowed & (forms | grid.needs_store),
     )
     forest = spread(grid, Family(lower, upper), -np.ones(len(grid.decisions)))
-    lower[grid.holding] = forest.link_feed == grid.holding
+    lower[grid.holding] |= forest.link_feed == grid.holding
     lower[grid.forming] &= forest.link_feed[grid.terminals.link] != DARK
     return lower
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from scenarios.model.units import Engine
 from solvers.upper_level import plan_restoration
 from tests.support.local_sources import (
     cheapest_usd,
@@ -11,7 +12,8 @@ from tests.support.local_sources import (
     random_local_case,
     with_forming_unit,
 )
-from tests.support.optimiser import assert_proven, plan_of
+from tests.support.optimiser import assert_proven, case_of, curves, plan_of
+from tests.support.world import line, load, network
 
 GAP = 1e-4
 
@@ -50,3 +52,15 @@ def test_repairs_are_planned_in_the_best_order(shared_data, crews, drives, optim
     assert plan.cost_usd.unserved / case.costs.unserved_per_kwh == pytest.approx(
         optimum_kwh, abs=0.5
     )
+
+
+@pytest.mark.parametrize("fault", ["s-a", None])
+def test_every_unit_gives_its_power_whichever_source_forms(fault):
+    grid = network(
+        [line(*"sa", 1e-3, 1e-3, rating_kva=100), line(*"ab", 1e-3, 1e-3)], [load("b", 900)]
+    )
+    engines = tuple(Engine(f"G{n}", "ab"[n % 2], 200, 250, n < 2, 0.4) for n in range(3))
+    case = case_of(grid, fault, curves(flat=[1, 1]), engines=engines)
+    plan = plan_restoration(case, case.forecast, proof_work=0)
+    assert plan.point_at(0).served_kw.sum() == pytest.approx(600 if fault else 700, rel=1e-3)
+    assert plan.cost_usd.fuel == pytest.approx(0.4 * 600 / 2, rel=1e-3)
