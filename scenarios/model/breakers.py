@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count
 from typing import Literal, NamedTuple
 
@@ -95,6 +96,7 @@ def with_feeder_breakers(network: Network) -> Network:
     return replace(network, switches=(*network.switches, *added)) if added else network
 
 
+@lru_cache(maxsize=4)
 def head_switches(network: Network) -> frozenset[str]:
     """Name the switch of each feeder's head that is nearest to the busbar."""
     return frozenset(

@@ -213,6 +213,10 @@ class Network:
     pandapower_json: str | None = None
     """The user's full model, already screened, to which each `Origin` points."""
 
+    def __hash__(self) -> int:
+        # Caches look networks up often, and hashing every element would take milliseconds.
+        return hash((len(self.buses), len(self.branches), len(self.switches), len(self.loads)))
+
     @cached_property
     def bus_index(self) -> dict[str, int]:
         """Each bus's position in `buses`, by name."""

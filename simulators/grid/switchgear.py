@@ -10,8 +10,6 @@ from scenarios.model.breakers import fault_trips, joined_to_faults
 from scenarios.model.case import Case
 from scenarios.model.damage import (
     Damage,
-    bus_graph,
-    conducting,
     isolate,
     isolating_switches,
     reconnection_order,
@@ -19,6 +17,7 @@ from scenarios.model.damage import (
 )
 from scenarios.model.events import Fault
 from simulators.grid.operations import Operation, Operations, SwitchCommand, Target
+from simulators.grid.power_flow.switching_state import indexed
 from simulators.log import LogEntry, News, Obstacle
 
 Hindrance = tuple[Obstacle, str]
@@ -32,7 +31,7 @@ class Switchgear:
 
     def __init__(self, case: Case, live_buses: Callable[[], Collection[str]]) -> None:
         """`live_buses` finds what the sources reach with the switches as they then stand."""
-        self._case, self._network, self._graph = case, case.network, bus_graph(case.network)
+        self._case, self._network, self._grid = case, case.network, indexed(case.network)
         self._live_buses, self._is_switched = live_buses, case.isolation == "switched"
         self._whole_loads = {x.name: x for x in case.network.loads if x.shedding == "whole"}
         self.open = case.network.normally_open
@@ -143,14 +142,13 @@ class Switchgear:
     def _conflict(self, name: str) -> Hindrance | None:
         """Find what forbids an idle branch to conduct, if anything does."""
         network = self._network
-        start, end = self._graph.ends[network.branch_index[name]]
         # A zone that is repaired within closed switches conducts again at once.
         idle = Damage() if self._is_switched else self.damage
-        islands = self._graph.islands(conducting(network, self.open, idle))
-        if not islands.join(start, end):
+        island, index = self._grid.graph(self.open, idle).island, network.bus_index
+        sides = set(island[self._grid.ends[network.branch_index[name]]].tolist())
+        if len(sides) == 1:
             return "loop", "it would form a loop"
-        labels, index = islands.labels(), network.bus_index
-        substations = [x.name for x in network.substations if labels[index[x.bus]] == labels[end]]
+        substations = [x.name for x in network.substations if island[index[x.bus]] in sides]
         if len(substations) > 1:
             return "substations", f"it would join the substations {' and '.join(substations)}"
         return None

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from copy import deepcopy
+from dataclasses import replace
 from time import perf_counter
 
 from controllers.interface.base import Clairvoyant, Controller
@@ -66,7 +67,8 @@ def simulate(
             if isinstance(controller, AbstractContextManager):
                 stack.enter_context(controller)
             # Copies, so that nothing a controller does to them reaches the world or a later run.
-            controller.reset(deepcopy(case), seed)
+            # The network's many elements are frozen through and through, and so can be shared.
+            controller.reset(deepcopy(case, {id(case.network): replace(case.network)}), seed)
             if isinstance(controller, Clairvoyant):
                 controller.foresee(deepcopy(future))
             if realtime:

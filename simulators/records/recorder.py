@@ -18,8 +18,9 @@ class Recorder:
         """Add to an instant's last frame the events of what protection began and ended."""
         last = self.frames[-1] if self.frames else None
         before, now = last.grid.interventions if last else (), frame.grid.interventions
-        ended = [each.cleared(frame.time_s) for each in before if each not in now]
-        begun = [each.begun(frame.time_s) for each in now if each not in before]
+        lasting = set(before) & set(now)
+        ended = [each.cleared(frame.time_s) for each in before if each not in lasting]
+        begun = [each.begun(frame.time_s) for each in now if each not in lasting]
         events = (*frame.events, *ended, *begun)
         is_tick = (
             last is not None

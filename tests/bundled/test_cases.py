@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 import pytest
 
@@ -56,8 +55,9 @@ def test_sources_or_repairs_reach_all_the_load_that_goes_dark(name):
     assert (dark := outage_loads(case))
     case = replace(case, faults=tuple(each for each in case.faults if each.repair_s is None))
     sources = {each.bus for each in case.network.substations} | {bus for _, bus in case.terminals}
-    islands = nx.connected_components(conducting_graph(case.network, (), case.damage))
-    reached = {bus for island in islands if island & sources for bus in island}
+    island, index = conducting_graph(case.network, (), case.damage).island, case.network.bus_index
+    fed = {island[index[bus]] for bus in sources - case.damage.buses}
+    reached = {bus for bus, at in index.items() if island[at] in fed}
     assert {load.bus for load in dark} <= reached
 
 

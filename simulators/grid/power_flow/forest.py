@@ -4,85 +4,85 @@ The plant walks them itself, so that it shares no fault with the controllers tha
 """
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 
-import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from scenarios.arrays import Complexes, Ints
 from scenarios.errors import InputError
-from scenarios.model.damage import Damage
+from scenarios.graph.islands import Graph
+from scenarios.model.damage import Damage, bus_graph
 from scenarios.model.network import Network
+
+
+class ConductingGraph:
+    """The buses, joined by the branches that conduct."""
+
+    def __init__(
+        self, network: Network, wiring: Graph, open_switches: Collection[str], damage: Damage
+    ) -> None:
+        """`wiring` is the network's `bus_graph`, which all its switching states can share."""
+        self.wiring, self.lost_buses = wiring, damage.buses
+        idle = {network.switch_by_name[name].branch for name in open_switches} | damage.branches
+        self.conducts = np.ones(len(network.branches), dtype=bool)
+        self.conducts[[network.branch_index[name] for name in idle]] = False
+
+    @cached_property
+    def island(self) -> Ints:
+        """A number for each bus, which it shares with those that it is joined to."""
+        wiring, conducts = self.wiring, self.conducts
+        entries = np.ones(conducts.sum()), (wiring.start[conducts], wiring.end[conducts])
+        joins = sparse.csr_array(entries, shape=(wiring.node_count,) * 2)
+        return connected_components(joins, directed=False)[1]
 
 
 def conducting_graph(
     network: Network, open_switches: Collection[str], damage: Damage
-) -> nx.MultiGraph:
-    """The sound buses, joined by the branches that conduct. Edge keys are branch names."""
-    idle = {network.switch_by_name[name].branch for name in open_switches} | damage.branches
-    graph = nx.MultiGraph()
-    graph.add_nodes_from(bus.name for bus in network.buses if bus.name not in damage.buses)
-    for branch in network.branches:
-        if branch.name not in idle:
-            graph.add_edge(branch.from_bus, branch.to_bus, key=branch.name)
-    return graph
+) -> ConductingGraph:
+    return ConductingGraph(network, bus_graph(network), open_switches, damage)
 
 
 class Forest:
     """Who feeds whom. Arrays follow the buses, and hold -1 where there is nothing to point to."""
 
-    def __init__(self, network: Network, graph: nx.MultiGraph, roots: Sequence[str]) -> None:
-        """Walk a `conducting_graph` from `roots`, the buses of the sources."""
+    def __init__(self, network: Network, graph: ConductingGraph, roots: Sequence[str]) -> None:
+        """Walk the graph from `roots`, the buses of the sources."""
         count = len(network.buses)
         self.roots = np.array([network.bus_index[bus] for bus in roots], dtype=np.intp)
-        self.island = np.full(count, -1)
-        """The position in `roots` of each bus's source."""
-        self.parent = np.full(count, -1)
-        self.feeder = np.full(count, -1)
-        """The branch through which each bus is fed."""
-        self.depth = np.zeros(count, dtype=np.intp)
-
-        order = [
-            bus for at, root in enumerate(roots) for bus in self._walk(network, graph, root, at)
-        ]
-        self.order: Ints = np.array(order, dtype=np.intp)
+        steps = _walk(network, graph, self.roots.tolist())
+        order, parent, feeder, depth = np.array(steps, dtype=np.intp).reshape(4, -1)
+        self.order: Ints = order
         """The live buses, each directly followed by all that it feeds."""
+
+        def by_bus(values: Ints, absent: int) -> Ints:
+            spread = np.full(count, absent)
+            spread[order] = values
+            return spread
+
+        self.island = by_bus(np.cumsum(depth == 0) - 1, -1)
+        """The position in `roots` of each bus's source."""
+        self.parent = by_bus(parent, -1)
+        self.feeder = by_bus(feeder, -1)
+        """The branch through which each bus is fed."""
+        self.depth = by_bus(depth, 0)
         self.live = self.island >= 0
+        self.place = by_bus(np.arange(len(order)), 0)
+        """The position of each live bus in `order`."""
 
-        sizes, parents = self.live.astype(int).tolist(), self.parent.tolist()
-        for bus in reversed(order):
-            if parents[bus] >= 0:
-                sizes[parents[bus]] += sizes[bus]
-        self._first = np.zeros(count, dtype=np.intp)
-        self._first[self.order] = np.arange(len(order))
-        self._stop = self._first + sizes
+        sizes = [*self.live.astype(int).tolist(), 0]
+        for bus, above in zip(reversed(steps[0]), reversed(steps[1]), strict=True):
+            sizes[above] += sizes[bus]
+        self._stop = self.place + sizes[:-1]
 
-    def _walk(self, network: Network, graph: nx.MultiGraph, root: str, island: int) -> list[int]:
-        order = []
-        stack: list[tuple[str, int, str | None]] = [(root, -1, None)]
-        while stack:
-            name, parent, feeder = stack.pop()
-            bus = network.bus_index[name]
-            if self.island[bus] >= 0:
-                raise InputError(
-                    f"Bus {name} is fed by two ways at once. Open a switch, so that the network "
-                    "has no loop and no two sources are joined."
-                )
-            order.append(bus)
-            self.island[bus], self.parent[bus] = island, parent
-            if feeder is not None:
-                self.feeder[bus] = network.branch_index[feeder]
-                self.depth[bus] = self.depth[parent] + 1
-            stack += [
-                (other, bus, branch)
-                for other, branches in graph.adj[name].items()
-                for branch in branches
-                if branch != feeder
-            ]
-        return order
+    def span(self, bus: int) -> slice:
+        """The part of `order` that holds the bus and all that it feeds."""
+        return slice(int(self.place[bus]), int(self._stop[bus]))
 
     def below(self, bus: int) -> Ints:
         """The bus and all that it feeds."""
-        return self.order[self._first[bus] : self._stop[bus]]
+        return self.order[self.span(bus)]
 
     def path(self, bus: int) -> list[int]:
         """The branches from a bus up to its source."""
@@ -95,7 +95,7 @@ class Forest:
     def sum_below(self, values: Complexes) -> Complexes:
         """For each bus, the sum of `values` over the buses `below` it."""
         running = np.concatenate([[0], np.cumsum(values[self.order])])
-        return running[self._stop] - running[self._first]
+        return running[self._stop] - running[self.place]
 
     def sum_above(self, values: Complexes) -> Complexes:
         """For each bus, the sum of `values` over the buses from its source to itself."""
@@ -106,7 +106,41 @@ class Forest:
         sums[self.order] = np.cumsum(steps[:-1])
         return sums
 
-    def sum_shared(self, bus: int, values: Complexes) -> Complexes:
-        """Sum as `sum_above` does, but only over the way that each bus shares with `bus`."""
-        on_the_way = (self._first <= self._first[bus]) & (self._first[bus] < self._stop)
-        return self.sum_above(values * on_the_way)
+    def sum_shared(self, bus: int, values: Complexes) -> tuple[slice, Complexes]:
+        """Sum over the way that each bus shares with `bus`, without the source's own bus.
+
+        Only the buses of its feeder share any, so the sums are those of that span of `order`.
+        """
+        place = self.place[bus]
+        span = self.span(self.order[self._head_places[place]])
+        earlier = self.order[span.start : place + 1]
+        way = earlier[self._stop[earlier] > place]
+        steps = np.zeros(span.stop - span.start + 1, dtype=complex)
+        steps[self.place[way] - span.start] = values[way]
+        np.subtract.at(steps, self._stop[way] - span.start, values[way])
+        return span, np.cumsum(steps[:-1])
+
+    @cached_property
+    def _head_places(self) -> Ints:
+        """For each place in `order`, that of the first bus of its feeder."""
+        return np.maximum.accumulate(np.arange(len(self.order)) * (self.depth[self.order] <= 1))
+
+
+def _walk(network: Network, graph: ConductingGraph, roots: list[int]) -> list[Sequence[int]]:
+    """List the live buses depth first, and for each its parent, its branch and its depth."""
+    neighbours, conducts = graph.wiring.neighbours, graph.conducts.tolist()
+    steps, is_reached = [], [False] * len(neighbours)
+    stack = [(root, -1, -1, 0) for root in reversed(roots)]
+    while stack:
+        bus, _, feeder, depth = step = stack.pop()
+        if is_reached[bus]:
+            raise InputError(
+                f"Bus {network.buses[bus].name} is fed by two ways at once. Open a switch, so "
+                "that the network has no loop and no two sources are joined."
+            )
+        is_reached[bus] = True
+        steps.append(step)
+        for other, branch in neighbours[bus]:
+            if conducts[branch] and branch != feeder:
+                stack.append((other, bus, branch, depth + 1))
+    return list(zip(*steps, strict=True)) or [()] * 4

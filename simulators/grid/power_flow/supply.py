@@ -5,11 +5,11 @@ Sources and stores are known by their positions in `Case.sources` and `Case.stor
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-
-import networkx as nx
+from typing import get_args
 
 from scenarios.model.case import Case
 from scenarios.model.devices import DcLink, TerminalMode
+from simulators.grid.power_flow.forest import ConductingGraph
 from simulators.log import Intervention, Obstacle
 
 
@@ -69,7 +69,7 @@ class SupplyState:
 
 def find_supply(
     case: Case,
-    graph: nx.MultiGraph,
+    graph: ConductingGraph,
     orders: Mapping[int, SourceOrder],
     store_sites: Sequence[str | None],
     blocked_links: Collection[str] = (),
@@ -85,9 +85,10 @@ def find_supply(
     `tripped_buses`, and of `faulted_buses`, which are joined to a fault, stay dead. An engine that
     is starting and a generator that is out of fuel count as absent.
     """
-    dead = {*tripped_buses, *faulted_buses}
-    islands = [each for each in nx.connected_components(graph) if each.isdisjoint(dead)]
-    island_of = {bus: number for number, island in enumerate(islands) for bus in island}
+    index = case.network.bus_index
+    dead = {*graph.island[[index[x] for x in (*tripped_buses, *faulted_buses)]].tolist()}
+    sound = (source.bus for source in case.sources if source.bus not in graph.lost_buses)
+    island_of = {x: island for x in sound if (island := int(graph.island[index[x]])) not in dead}
     stores = _Stores(case, store_sites, empty_stores, starting_engines)
     return _SupplySearch(case, island_of, orders, stores, blocked_links, faulted_buses).run()
 
@@ -136,6 +137,10 @@ class _SupplySearch:
             for at, source in enumerate(case.sources)
             if source.fixed_voltage_pu is not None and source.bus in island_of
         }
+        self.ordered: dict[tuple[str | None, TerminalMode], list[int]] = {}
+        for at, order in orders.items():
+            if self.island[at] is not None:
+                self.ordered.setdefault((self.sources[at].link, order.mode), []).append(at)
         self.dead = [link for link in case.dc_links if link.name not in blocked_links]
         self.blocked_links, self.faulted_buses = blocked_links, faulted_buses
         self.balancing: dict[str | None, tuple[int, ...]] = {}
@@ -146,9 +151,9 @@ class _SupplySearch:
         while waking := self._fed_by(self.forming, self.dead) or self._left_to_their_stores():
             tier += 1
             for link in waking:
-                self.dead.remove(link)
                 feeding = filter(self._is_live, self._ordered(link, "dc_voltage"))
                 tiers[link], self.balancing[link.name] = tier, tuple(feeding)
+            self.dead = [link for link in self.dead if link.name not in self.balancing]
             self._form_islands({at for x in waking for at in self._ordered(x, "forming")}, tier)
         modes, standbys = self._modes()
         links = tuple(self._link(link, tier, modes) for link, tier in tiers.items())
@@ -156,13 +161,7 @@ class _SupplySearch:
 
     def _ordered(self, link: DcLink, mode: TerminalMode) -> list[int]:
         """List the link's terminals at sound buses that are ordered into this mode."""
-        return [
-            at
-            for at, order in self.orders.items()
-            if order.mode == mode
-            and self.sources[at].link == link.name
-            and self.island[at] is not None
-        ]
+        return self.ordered.get((link.name, mode), [])
 
     def _is_live(self, source: int) -> bool:
         return self.island[source] in self.forming
@@ -213,7 +212,7 @@ class _SupplySearch:
         return min(source.rating_kva, self.stores.power_kw[source.link])
 
     def _link(self, link: DcLink, tier: int, modes: Sequence[TerminalMode]) -> LinkState:
-        own = [at for at, source in enumerate(self.sources) if source.link == link.name]
+        own = sorted(at for mode in get_args(TerminalMode) for at in self._ordered(link, mode))
         others = tuple(at for at in own if modes[at] in ("forming", "pq"))
         stores = tuple(self.stores.on_link.get(link.name, ()))
         return LinkState(link, tier, self.balancing[link.name], others, stores)

@@ -1,13 +1,13 @@
 """Which branches conduct and who feeds whom, whatever plant works out the flows."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-from scenarios.model.damage import Damage, opens_end
+from scenarios.model.damage import Damage, bus_graph, opens_end
 from scenarios.model.network import Branch, Network
-from simulators.grid.power_flow.forest import Forest, conducting_graph
+from simulators.grid.power_flow.forest import ConductingGraph, Forest
 from simulators.grid.power_flow.per_unit import base_a, base_ohm
 
 
@@ -21,13 +21,12 @@ class IndexedNetwork:
     """A network's branches as arrays, which all its switching states share."""
 
     def __init__(self, network: Network) -> None:
-        index, branches = network.bus_index, network.branches
+        wiring, branches = bus_graph(network), network.branches
         self.network = network
-        ends = [(index[branch.from_bus], index[branch.to_bus]) for branch in branches]
-        self.ends: Ints = np.array(ends, dtype=np.intp).reshape(-1, 2)
+        self.ends: Ints = np.column_stack([wiring.start, wiring.end])
         self.is_coupler = np.array([is_coupler(branch) for branch in branches], dtype=bool)
 
-        vn_kv = [network.buses[end].vn_kv for _, end in ends]
+        vn_kv = [network.buses[end].vn_kv for _, end in wiring.ends]
         self.base_a = np.array([base_a(kv) for kv in vn_kv])
         self.ratio = np.array([branch.ratio for branch in branches])
         self.rating_a = np.array([branch.rating_a for branch in branches])
@@ -35,7 +34,7 @@ class IndexedNetwork:
         self.series_pu = series_ohm / [base_ohm(kv) for kv in vn_kv]
 
         # A controller tends to come back to switching states that it has tried.
-        self.graph = lru_cache(maxsize=16)(lambda *state: conducting_graph(network, *state))
+        self.graph = lru_cache(maxsize=16)(partial(ConductingGraph, network, wiring))
         self.switched = lru_cache(maxsize=16)(lambda *state: SwitchingState(self, *state))
 
 

@@ -26,7 +26,8 @@ class Culprit(NamedTuple):
 class Weights(NamedTuple):
     """How a limit's value grows, without losses: by Re(w* dS) as a place of weight w gives dS."""
 
-    buses: Complexes
+    buses: list[tuple[slice, Complexes]]
+    """Spans of the forest's order, each with its buses' weights. Most limits reach few buses."""
     sources: Complexes
     links: Floats
 
@@ -93,7 +94,8 @@ class VoltageLimits(LimitFamily):
         return flows.highest_vm_pu[self.elements] if self.sign > 0 else -flows.vm_pu[self.elements]
 
     def weigh(self, element: int, toward: complex, weights: Weights) -> None:
-        weights.buses[:] = self._shared_pu(element) / (self.sign * BASE_KVA)
+        span, shared_pu = self._shared_pu(element)
+        weights.buses.append((span, shared_pu / (self.sign * BASE_KVA)))
 
     def trip(self, element: int) -> Intervention:
         name = self._case.network.buses[element].name
@@ -110,10 +112,12 @@ class VoltageLimits(LimitFamily):
 
     def suspects(self, element: int) -> Bools:
         """Mark the set-points that share any impedance with the bus."""
-        devices = self._flow.devices
-        return (np.abs(self._shared_pu(element)[devices.bus]) > 1e-12) & (devices.unit_kva != 0)
+        devices, (span, shared_pu) = self._flow.devices, self._shared_pu(element)
+        shares = np.zeros(len(self._forest.live), dtype=bool)
+        shares[self._forest.order[span]] = np.abs(shared_pu) > 1e-12
+        return shares[devices.bus] & (devices.unit_kva != 0)
 
-    def _shared_pu(self, bus: int) -> Complexes:
+    def _shared_pu(self, bus: int) -> tuple[slice, Complexes]:
         return self._forest.sum_shared(bus, self._flow.switching.feeder_pu)
 
 
@@ -134,7 +138,8 @@ class BranchLimits(LimitFamily):
 
     def weigh(self, element: int, toward: complex, weights: Weights) -> None:
         amperes_per_kva = self._flow.switching.grid.base_a[self._forest.feeder[element]] / BASE_KVA
-        weights.buses[self._forest.below(element)] = -toward * amperes_per_kva
+        span = self._forest.span(element)
+        weights.buses.append((span, np.full(span.stop - span.start, -toward * amperes_per_kva)))
 
     def first_to_trip(self, excess: Floats) -> int:
         """Take the overload furthest out, whose trip relieves those above it too."""

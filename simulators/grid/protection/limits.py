@@ -1,4 +1,4 @@
-"""All the limits that protection watches, and how each set-point bears on them."""
+"""All the limits that protection watches."""
 
 from dataclasses import replace
 
@@ -14,7 +14,6 @@ from simulators.grid.protection.families import (
     StoreLimits,
     VoltageLimits,
     Weights,
-    direction,
 )
 from simulators.log import Intervention
 
@@ -110,54 +109,7 @@ class Limits:
     def _identify(self, limit: int) -> tuple[LimitFamily, int]:
         return self._families[self._family[limit]], int(self._element[limit])
 
-    def slopes(self, limits: list[int], directions: Complexes, trial: Trial) -> Floats:
-        """Work out how each limit's value grows in its direction with each set-point.
-
-        They leave out losses and need nothing of the plant, whose flows correct them.
-        """
-        weights = Weights(
-            np.zeros((len(limits), len(trial.flows.vm_pu)), dtype=complex),
-            np.zeros((len(limits), len(trial.source_kva)), dtype=complex),
-            np.zeros((len(limits), len(trial.link_kw))),
-        )
-        for limit, toward, *row in zip(limits, directions, *weights, strict=True):
-            family, element = self._identify(limit)
-            family.weigh(element, toward, Weights(*row))
-        at_stores = self._hand_on(weights, trial)
-
-        devices = self._flow.devices
-        slopes = (np.conj(weights.buses[:, devices.bus]) * devices.unit_kva).real
-        slopes[:, devices.source_kw.at] += weights.sources.real
-        slopes[:, devices.source_kvar.at] += weights.sources.imag
-        slopes[:, devices.stores.at] += at_stores
-        # Sums along the tree leave rounding errors where there is no effect at all.
-        largest = np.abs(slopes).max(axis=1, keepdims=True, initial=0)
-        return slopes * (np.abs(slopes) > 1e-9 * largest)
-
-    def _hand_on(self, weights: Weights, trial: Trial) -> Floats:
-        """Hand the weights on, tier by tier, from sources to their islands and through DC links.
-
-        Give the weight that reaches each store.
-        """
-        devices, supply = self._flow.devices, self._flow.supply
-        source_bus = devices.source_kw.bus
-
-        def to_island(source: int) -> None:
-            if supply.modes[source] == "forming" and weights.sources[:, source].any():
-                island = self._flow.switching.forest.below(source_bus[source])
-                weights.buses[:, island] -= weights.sources[:, [source]]
-
-        for each in supply.forming:
-            if devices.case.sources[each.position].link is None:
-                to_island(each.position)
-        link_kw_per_kva = 1 + devices.source_loss * direction(trial.source_kva)
-        at_stores = np.zeros((len(weights.buses), len(devices.store_loss)))
-        for link, weight in zip(supply.links, weights.links.T, strict=True):
-            for at in link.balancing:
-                own = weights.buses[:, source_bus[at]] + weights.sources[:, at]
-                weight = weight - own.real / len(link.balancing)
-            at_stores[:, list(link.stores)] = -weight[:, None]
-            for at in link.terminals:
-                weights.sources[:, at] += weight * link_kw_per_kva[at]
-                to_island(at)
-        return at_stores
+    def weigh(self, limit: int, toward: complex, weights: Weights) -> None:
+        """Fill in what makes a limit's value grow in the direction `toward`."""
+        family, element = self._identify(limit)
+        family.weigh(element, toward, weights)

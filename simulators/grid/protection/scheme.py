@@ -5,6 +5,7 @@ lowest priority up. It knows no forecast, trims no block load and raises no set-
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from simulators.grid.power_flow.setpoints import CURTAIL, CUTBACK, NO_BUS, SHED
 from simulators.grid.protection.curtailment import least_curtailment
 from simulators.grid.protection.families import Culprit, direction
 from simulators.grid.protection.limits import Limits
+from simulators.grid.protection.slopes import Slopes
 from simulators.log import Intervention
 
 PRECISION = 0.02
@@ -28,8 +30,6 @@ _WORDS: dict[int, tuple[Literal["cutback", "curtail", "shed"], str]] = {
     SHED: ("shed", "kW of load"),
 }
 _HALVINGS = 18
-_ROWS_AT_ONCE = 128
-"""Slopes are worked out as full rows, which on a large feeder take much memory."""
 
 
 @dataclass(frozen=True)
@@ -119,14 +119,16 @@ class Protection:
         toward = np.where(self._limits.is_round, direction(self._values), 1)
         known = {row.limit for row in self._rows if abs(row.direction - toward[row.limit]) < 1e-3}
         new = sorted(violated - known, key=lambda limit: -self._excess[limit])
-        gains = {row.limit: row.gain for row in self._rows}
-        for first in range(0, len(new), _ROWS_AT_ONCE):
-            limits = new[first : first + _ROWS_AT_ONCE]
-            reliefs = self._limits.slopes(limits, toward[limits], self.trial) * self._sign
-            for limit, relief in zip(limits, reliefs, strict=True):
-                self._broken_by.setdefault(limit, self._found(limit))
-                at = np.flatnonzero(relief)
-                self._rows.append(_Row(limit, toward[limit], at, relief[at], gains.get(limit, 1.0)))
+        gains, is_set = {row.limit: row.gain for row in self._rows}, self._sign != 0
+        for limit, slopes in zip(new, self._slopes.of(new, toward, self.trial), strict=True):
+            self._broken_by.setdefault(limit, self._found(limit))
+            at = np.flatnonzero((slopes != 0) & is_set)
+            relief = slopes[at] * self._sign[at]
+            self._rows.append(_Row(limit, toward[limit], at, relief, gains.get(limit, 1.0)))
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        return Slopes(self._flow, self._limits)
 
     def _relief(self) -> sparse.csr_array:
         """Gather the rows' relief, with a column for each set-point."""
@@ -224,11 +226,12 @@ class Protection:
         rank = np.minimum(self._flow.devices.rank, SHED)
 
         found = []
-        for limit in dict.fromkeys(row.limit for row in self._rows):
-            taken = np.bincount(rank, self._taken * (blamed == limit), minlength=SHED + 1)
+        taken_kw = np.zeros((len(self._excess), SHED + 1))
+        np.add.at(taken_kw, (blamed, rank), self._taken)
+        for limit in dict.fromkeys(x.limit for x in self._rows if taken_kw[x.limit].any()):
             broken = self._limits.trip(limit, self._broken_by[limit])
             for at, (kind, what) in _WORDS.items():
-                if amount_kw := float(taken[at]):
+                if amount_kw := float(taken_kw[limit, at]):
                     amount = f"{amount_kw:.1f} {what}"
                     found.append(replace(broken, kind=kind, amount=amount, amount_kw=amount_kw))
         return found
