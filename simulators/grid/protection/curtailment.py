@@ -88,13 +88,17 @@ def _solve_lazily(
     entries = np.diff(relief.indptr)
     if entries.sum() <= _ENTRIES_A_PASS:
         included[:] = True
+        return _solve(relief, needed, least, most, prices)
+
+    # A row that nothing can meet falls short by a linear amount, which belongs in the prices.
+    is_open = needed <= relief @ least + relief.maximum(0) @ (most - least)
+    prices = prices - _SHORTFALL_PRICE * (~is_open @ relief)
     while True:
-        rows = np.flatnonzero(included)
-        taken = (
-            _solve(relief[rows], needed[rows], least, most, prices) if len(rows) else least.copy()
-        )
+        rows, taken = np.flatnonzero(included & is_open), np.where(prices < 0, most, least)
+        if len(rows):
+            taken = _solve(relief[rows], needed[rows], least, most, prices)
         lacking = needed - relief @ taken
-        unmet = np.flatnonzero(~included & (lacking > 1e-7))
+        unmet = np.flatnonzero(is_open & ~included & (lacking > 1e-7))
         if not len(unmet):
             return taken
         unmet = unmet[np.argsort(-lacking[unmet] / np.maximum(entries[unmet], 1), kind="stable")]

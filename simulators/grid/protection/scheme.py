@@ -6,6 +6,7 @@ lowest priority up. It knows no forecast, trims no block load and raises no set-
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -178,7 +179,10 @@ class Protection:
             if self._excess[row.limit] > 1:
                 near_violated |= nearby
                 relieving[row.setpoints[row.relief > 0]] = True
-        return [relieving, near_violated, near]
+        circles = [relieving, near_violated, near]
+        # Each holds the one before, and is worth a power flow only if it has more to take.
+        counts = [np.count_nonzero(circle & (self._size > self._taken)) for circle in circles]
+        return list(compress(circles, np.diff(counts, prepend=0) > 0))
 
     def _curtail_by_rank(self, chosen: Bools) -> bool:
         """Curtail the chosen set-points further, rank after rank; say if that keeps the limits.
