@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 import loky
+from tqdm import tqdm
 
 from relight.studies.compare.jobs import Job
 from relight.studies.compare.worker import WORKER_DIED, RunRecord, run_job
@@ -91,5 +92,7 @@ def _prepare_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
+    # mosaik's progress bars would make a semaphore, which a worker that is killed leaves behind.
+    tqdm.set_lock(threading.RLock())
     if os.name == "posix":
         threading.Thread(target=end_with_parent, daemon=True).start()
