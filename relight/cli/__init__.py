@@ -2,6 +2,7 @@
 
 import sys
 
+from relight.cli.garbage import collected_sparingly
 from relight.shadowing import shadowing_problem
 
 
@@ -11,6 +12,7 @@ def main() -> None:
         print(f"Error: {problem}", file=sys.stderr)
         sys.exit(2)
 
-    from relight.cli.frame import run_command_line
+    with collected_sparingly():
+        from relight.cli.frame import run_command_line
 
-    run_command_line(sys.argv[1:])
+        run_command_line(sys.argv[1:])

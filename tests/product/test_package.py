@@ -44,3 +44,10 @@ def test_folders_of_data_with_those_names_do_no_harm(tmp_path):
         (tmp_path / package).mkdir()
     done = python("-c", "from relight import CloseSwitch, Plan", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_file_that_a_controller_leaves_open_is_written_at_the_exit(tmp_path):
+    lines = ["log = open('log.txt', 'w')", "log.write('kept')", "def in_a_cycle(): return log"]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    python("-m", "relight", "run", "small", "--controller", "mine.py", cwd=tmp_path)
+    assert (tmp_path / "log.txt").read_text() == "kept"
