@@ -68,9 +68,11 @@ class ConverterRemedies:
 
     def charge_batteries(self, now: Headroom) -> Headroom:
         """Charge the batteries that are not discharging, with whatever the grid can spare."""
-        for link in self._flow.feeding.links:
-            port = link.ports[-1]
-            can_charge = link.from_grid and self._flow.feeding.ports[port].bus is None
+        feeding = self._flow.feeding
+        for link in feeding.links:
+            converter, bus = feeding.ports[port := link.ports[-1]]
+            has_room = bus is None and feeding.storage[converter.name].charge_kw > 0
+            can_charge = link.from_grid and has_room
             if can_charge and now.state.power_kva[self._flow.size + port].real > -NEGLIGIBLE:
                 change = self._response({port: 1})
                 now = now.after(change, now.fits(change)[0])

@@ -73,8 +73,10 @@ class _Board:
         }
         for job, prospects in self._repairs.prospects(ends_s).items():
             for crew, drive_s in self._drives_s(crews, job):
-                rate = max((self._rate(each, drive_s) for each in prospects), default=0.0)
-                yield _Offer(rate, drive_s + work_s[job], crew, job)
+                takes_s = drive_s + work_s[job]
+                in_time = known.time_s + takes_s < known.case.duration_s
+                rate = max((self._rate(x, drive_s) for x in prospects if in_time), default=0.0)
+                yield _Offer(rate, takes_s, crew, job)
         for errand in self._errands:
             yield from self._switching(errand, crews, ends_s)
 
@@ -91,13 +93,12 @@ class _Board:
         work_s = sum(each.operating_s for each in switches)
         prospect = Prospect(errand.usd_per_h, work_s, known.time_s)
         buses = [bus for each in switches for bus in known.model.buses_of(each)]
-        back_s = self._repairs.back_s(buses, ends_s)
+        back_s = min(self._repairs.back_s(buses, ends_s), known.case.duration_s)
         for switch in next(filter(None, turns), []):
             job: JobKey = "switch", switch.name
             for crew, drive_s in self._drives_s(crews, job):
-                rate = self._rate(prospect, drive_s)
-                if rate and known.time_s + drive_s + work_s < back_s:
-                    yield _Offer(rate, drive_s + work_s, crew, job)
+                if known.time_s + drive_s + work_s < back_s:
+                    yield _Offer(self._rate(prospect, drive_s), drive_s + work_s, crew, job)
 
     def _drives_s(self, crews: list[Crew], job: JobKey) -> Iterator[tuple[str, float]]:
         for crew in crews:
@@ -105,9 +106,5 @@ class _Board:
                 yield crew.name, drive_s
 
     def _rate(self, prospect: Prospect, drive_s: float) -> float:
-        """What ends only after the study does restores nothing."""
-        now_s = self._known.time_s
-        takes_s = max(drive_s + prospect.work_s, prospect.not_before_s - now_s, 1.0)
-        return (
-            prospect.usd_per_h / takes_s if now_s + takes_s < self._known.case.duration_s else 0.0
-        )
+        waits_s = prospect.not_before_s - self._known.time_s
+        return prospect.usd_per_h / max(drive_s + prospect.work_s, waits_s, 1.0)

@@ -73,22 +73,30 @@ class Repairs:
         """What each further repair would restore, beside those that end at these times."""
         before = self._supplied_s(ends_s)
         found: dict[JobKey, list[Prospect]] = {x: [] for x in self.work_s if x not in ends_s}
+        useful: dict[frozenset[JobKey], Prospect] = {}
         for jobs in self._next_repairs(ends_s, before):
             after = self._supplied_s({**ends_s, **dict.fromkeys(jobs, self._time_s)})
             gained = sorted(after.keys() - before.keys())
-            usd_per_h, soonest_s = float(self._short[gained].sum()), min(after[x] for x in gained)
-            for job in jobs:
-                found[job].append(Prospect(usd_per_h, self._work_s(jobs), soonest_s))
+            if (usd_per_h := float(self._short[gained].sum())) > NOISE_USD_PER_H:
+                useful[jobs] = Prospect(
+                    usd_per_h, self._work_s(jobs), min(after[x] for x in gained)
+                )
+        for jobs, prospect in useful.items():
+            # Where some of the repairs already restore load by themselves, those come first.
+            for job in min((x for x in useful if x <= jobs), key=lambda x: (len(x), sorted(x))):
+                found[job].append(prospect)
         return found
 
     def _find_gaps(self, known: Knowledge) -> dict[int, list[tuple[int, frozenset[JobKey]]]]:
         """For each piece, its neighbours across damage, each with the faults that lie between."""
         network, ends = known.case.network, known.model.network.graph.ends
         substations = {each.bus for each in network.substations}
+        # A tie may be far too weak for the zone beside it, so only a fault of its own counts.
+        ties = {network.switch_by_name[name].branch for name in network.normally_open}
         faults: dict[tuple[int, int, str], set[JobKey]] = defaultdict(set)
         for fault in (each.fault for each in known.observation.faults):
             damage, job = known.model.damage_of(fault), (fault.kind, fault.element)
-            for name in damage.branches:
+            for name in damage.branches - (ties - {fault.element} if job[0] == "branch" else ties):
                 one, other = self._piece[list(ends[network.branch_index[name]])].tolist()
                 faults[one, other, name].add(job)
             for name in damage.buses & substations:

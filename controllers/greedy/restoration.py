@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,14 @@ class Restoration:
         return {each.device.name for each in operations if isinstance(each.device, Switch)}
 
 
+class _Way(NamedTuple):
+    criteria: Criteria
+    """Those that the target meets."""
+    target: State
+    batches: list[Batch]
+    saves_usd_per_h: float
+
+
 def plan_restoration(
     known: Knowledge,
     present: State,
@@ -114,9 +123,8 @@ class _Planner:
         for _ in range(_MOST_ATTEMPTS):
             surge = self._interruptions.surge(stage.first_s, back_s)
             criteria = self._criteria(stage, means, back_s, surge)
-            criteria, target, sequencer = self._attempt(stage, means, criteria)
-            order = sequencer.in_turn if known.case.switching == "stepwise" else sequencer.at_once
-            batches = order(stage.first_s)
+            in_turn = known.case.switching == "stepwise"
+            criteria, target, batches, _ = self._attempt(stage, means, criteria, in_turn=in_turn)
             table = timetable(known, [*plan.batches, *batches])
             back_s = max([stage.first_s, *(time_s for time_s, _ in table)])
             if (self._interruptions.surge(stage.first_s, back_s) <= surge).all():
@@ -172,9 +180,8 @@ class _Planner:
         means = self._means(stage, reach_s)
         surge = self._interruptions.surge(time_s, time_s)
         criteria = self._criteria(stage, means, time_s, surge, reach_s)
-        criteria, target, sequencer = self._attempt(stage, means, criteria)
-        saved_usd_per_h = sequencer.short_usd_per_h - target.cost.short_usd_per_h
-        batches = sequencer.in_turn(known.time_s)
+        found = self._attempt(stage._replace(first_s=known.time_s), means, criteria, in_turn=True)
+        criteria, target, batches, saved_usd_per_h = found
         plan.errands = errands_of(known, batches, start, saved_usd_per_h)
         plan.preparations = preparations(known, batches)
         plan.batches += staffed(known, batches)
@@ -206,20 +213,26 @@ class _Planner:
         is_supplied = target.is_live[model.customer_bus] & ~self._is_off
         self._interruptions = self._interruptions.after(is_supplied, back_s)
 
-    def _attempt(
-        self, stage: Stage, means: Means, criteria: Criteria
-    ) -> tuple[Criteria, State, Sequencer]:
-        """Find a stage's target, the criteria that it meets, and what puts its way in order."""
+    def _attempt(self, stage: Stage, means: Means, criteria: Criteria, *, in_turn: bool) -> _Way:
+        """Find a stage's target and the way there, doing without any opening that is unsafe."""
         known = self._known
         faulted = [*means.faulted, *(bus for bus, _ in means.isolators)]
         start = form_islands(known, self._layout, faulted, criteria.appraise, self._state.terminals)
         criteria = replace(criteria, standing=frozenset(start.districts))
         if stage.is_first_aid:
             means = _in_the_dark(known, means, judged(criteria.appraise, start))
-        search = TargetSearch(criteria, start, means)
-        moves_load = (stage.is_thorough or search.must_drop) and not stage.is_first_aid
-        target = search.run(only_picks_up=not moves_load)
-        return search.criteria, target, Sequencer(search.criteria, self._layout, target, means)
+        while True:
+            search = TargetSearch(criteria, start, means)
+            moves_load = (stage.is_thorough or search.must_drop) and not stage.is_first_aid
+            target = search.run(only_picks_up=not moves_load)
+            sequencer = Sequencer(search.criteria, self._layout, target, means)
+            before = judged(search.criteria.appraise, start).cost
+            batches = (sequencer.in_turn if in_turn else sequencer.at_once)(stage.first_s)
+            if not sequencer.unsafe:
+                saved_usd_per_h = before.short_usd_per_h - target.cost.short_usd_per_h
+                return _Way(search.criteria, target, batches, saved_usd_per_h)
+            safe = {x: y for x, y in means.switchable.items() if x not in sequencer.unsafe}
+            means = means._replace(switchable=safe)
 
     def _means(self, stage: Stage, for_errands: Collection[str] = ()) -> Means:
         """What can move by a stage's time. A manual switch that has just moved needs a new trip."""

@@ -73,11 +73,8 @@ class Sequencer:
         self._connections = list(on_loads(closes=True))
         self._section = self._known.feeders(start | layout, ()).island_at
         self._supplied = {FED}
-
-    @property
-    def short_usd_per_h(self) -> float:
-        """What is short before the operations that have not yet been put in order."""
-        return self._state_after([]).cost.short_usd_per_h
+        self.unsafe: set[int] = set()
+        """The branches that `in_turn` opens although a feeder would trip until the closing."""
 
     def at_once(self, not_before_s: float) -> list[Batch]:
         """One batch for all, where operations can end together."""
@@ -97,6 +94,7 @@ class Sequencer:
                 sections, closings = self._onward(self._supplied)
                 self._supplied |= sections
                 best = _Choice([*self._openings, *reversed(closings)])
+            self.unsafe |= self._unsafe_openings(best, now)
             saved = now.cost.short_usd_per_h - self._state_after(best.tasks).cost.short_usd_per_h
             batch = _batch(self._carry_out(best, now), not_before_s)
             batches.append(batch._replace(saves_usd_per_h=saved))
@@ -110,9 +108,8 @@ class Sequencer:
         for section, closing in self._next_sections():
             own = [x for x in self._openings if section in map(self._section, x.buses)]
             yield _Choice([*own, *closing], section)
-            for trial in map(
-                self._state_after, [own + closing, own] if own and closing else [own + closing]
-            ):
+            trial = self._state_after([*own, *closing])
+            if trial.failing:
                 for more in self._unloadings(trial, own):
                     yield _Choice([*more, *own, *closing], section)
         if now.failing:
@@ -140,15 +137,22 @@ class Sequencer:
         drops = [each for each in near if not self._moves_load(each)]
         yield from (each for each in ([drops, near] if drops != near else [near]) if each)
 
+    def _unsafe_openings(self, choice: _Choice, now: State) -> set[int]:
+        """Moving a section can cut off, for a while, an SOP on which a feeder leans."""
+        openings = [each for each in choice.tasks if each in self._openings]
+        moved = {x.branch for x in openings if x.branch is not None and self._moves_load(x)}
+        if not (moved and self._known.case.has_block_loads):
+            return set()
+        midway = self._state_after(openings)
+        criteria = self._criteria.with_loads_off(self._changed_by(openings)[1])
+        checks = (criteria.check(midway.feeders, x, criteria.at_least) for x in midway.failing)
+        return moved if sum(bool(each.breach) for each in checks) > len(now.failing) else set()
+
     def _moves_load(self, opening: _Task) -> bool:
         return opening.branch is not None and bool(self._target.is_live[list(opening.buses)].all())
 
-    def _rank(self, choice: _Choice, now: State) -> tuple[bool, bool, bool, float]:
-        """Best is a batch that holds, leaves no other load waiting, and saves the most a second.
-
-        It should hold before its closing too, when the openings may have cut off an SOP's source.
-        """
-        midway = self._state_after([each for each in choice.tasks if each in self._openings])
+    def _rank(self, choice: _Choice, now: State) -> tuple[bool, bool, float]:
+        """Best is a batch that holds, leaves no other load waiting, and saves the most a second."""
         then = self._state_after(choice.tasks)
         interrupts = any(
             self._moves_load(each) and choice.section not in map(self._section, each.buses)
@@ -158,7 +162,7 @@ class Sequencer:
         time_s = max(_room_s(choice.tasks), _LEAST_S)
         onward_gain, onward_s = self._beyond(choice.section, now)
         rate = max(gain / time_s, (gain + onward_gain) / (time_s + onward_s))
-        return then.failing <= now.failing, midway.failing <= now.failing, not interrupts, rate
+        return then.failing <= now.failing, not interrupts, rate
 
     def _onward(self, sections: set[int]) -> tuple[set[int], list[_Task]]:
         """The waiting sections that these lead to, and the closings on the way, nearest first."""

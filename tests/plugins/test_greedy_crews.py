@@ -62,6 +62,14 @@ def test_faults_with_no_load_between_them_count_together(first):
     assert repaired(recording)[-1] == (3, "h-b")
 
 
+def test_crews_share_a_zone_that_one_could_not_repair_in_time():
+    lines = [line("grid", "h"), line("h", "a"), line("a", "x"), line("h", "b")]
+    more = {"switches": [Switch("SA", "h-a"), Switch("SB", "h-b")], "isolation": "zone"}
+    loads = [block("a", 900), block("b", 10)]
+    recording = greedy(damaged(lines, loads, {"a": 5, "x": 5, "b": 1}, TWO, **more))
+    assert repaired(recording) == [(5, "a"), (5, "x"), (6, "b")]
+
+
 def on_roads(*links, **sites):
     return replace(roads(*links), sites=sites)
 

@@ -127,6 +127,17 @@ def test_moves_healthy_load_only_where_that_pays_for_its_interruption(priority, 
     assert bool(logged(recording, "switch")) == moves
 
 
+def test_does_not_move_the_section_from_which_an_sop_holds_up_another_feeder():
+    # Bus a would fit on c with z moved to d. But while z is dark, b overloads its own feeder.
+    lines = [line("grid", "a"), line("grid", "b", 300), line("grid", "c", 450), line("c", "z")]
+    lines += [line("grid", "d"), line("a", "c"), line("z", "d")]
+    more = {"switches": [Switch("S", "c-z"), tie("TA", "a-c"), tie("TD", "z-d")]}
+    more["sops"] = (Sop("P", ("b", "z"), 500),)
+    loads = [block("a", 400), block("b", 400), block("z", 100)]
+    recording = greedy(study(lines, loads, ["grid-a"], **more))
+    assert all({"b", "z"} <= lit(recording, time_s) for time_s in (30, 60, 3000))
+
+
 def chain(near=Switch, **more):
     """A feeder of five buses with a tie at its end. `near` makes the switches round bus c."""
     lines = [line(*ends) for ends in zip(["grid", *"abcd"], "abcde", strict=True)]
