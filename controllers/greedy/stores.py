@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 from controllers.greedy.model import POWER_MARGIN, OperatorModel
 from controllers.interface.observation import Observation
@@ -52,7 +53,7 @@ class Stores:
         usable_kwh = self.usable_kwh(store) if usable_kwh is None else usable_kwh
         hours = max(span_s, 1.0) / 3600
         most_kw = store.power_kw * (1 - POWER_MARGIN * self._model.follows_practice)
-        room_kwh = max(full_kwh(store) - usable_kwh, 0) if store.can_charge else 0.0
+        room_kwh = max(self._wanted_kwh(store) - usable_kwh, 0) if store.can_charge else 0.0
         return StoredPower(
             min(most_kw, usable_kwh / hours) * (1 - store.loss),
             min(most_kw, room_kwh / hours) * (1 + store.loss),
@@ -71,6 +72,20 @@ class Stores:
             if (site := sites.get(truck.name)) is not None and self._can_run(truck):
                 found[site] = found.get(site, StoredPower()) + self.power(truck, span_s)
         return found
+
+    def _wanted_kwh(self, battery: Store) -> float:
+        """Charging has losses, so in a grid at ease a stationary one only regains what it gave."""
+        if battery.name in self._observation.units and not self._is_strained:
+            return min(battery.initial_kwh - _floor_kwh(battery), full_kwh(battery))
+        return full_kwh(battery)
+
+    @cached_property
+    def _is_strained(self) -> bool:
+        """Whether a tie is closed, an island is formed or load is capped."""
+        seen, ties = self._observation, self._model.case.network.normally_open
+        modes = [x.mode for x in seen.units.values()] + [x.mode for x in seen.terminals.values()]
+        is_capped = any(each.cap_kw is not None for each in seen.loads.values())
+        return "forming" in modes or is_capped or any(seen.switches[x].closed for x in ties)
 
     def _can_run(self, store: Store) -> bool:
         """Whether it is a battery, or has fuel that costs less than shedding the dearest load."""

@@ -121,6 +121,14 @@ def test_an_engine_makes_up_what_a_tie_cannot_carry(shedding):
     assert state(recording, 120).terminal_modes[1] == "off"
 
 
+@pytest.mark.parametrize(("switches", "charges"), [([], False), ([tie("T", "a-b")], True)])
+def test_a_battery_stocks_up_only_while_the_grid_is_under_strain(switches, charges):
+    lines = [line("grid", "a"), line("grid", "b"), *(line("a", "b") for _ in switches)]
+    storage = (replace(battery("B", "b", 100, 400), soc_initial=0.5),)
+    scenario = study(lines, [block("a", 100)], ["grid-a"], switches=switches, storage=storage)
+    assert state(greedy(scenario), 1000).truck_kw == approx([-100 * charges], abs=1)
+
+
 @pytest.mark.parametrize("shedding", SHEDDINGS)
 def test_sends_a_mobile_generator_to_the_dock_where_it_saves_most(shedding):
     devices = {
