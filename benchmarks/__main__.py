@@ -23,6 +23,12 @@ PARTS = {
     "outages": "benchmarks.messy_outages:against_greedy",
     "scale": "benchmarks.scaling:large_plans",
     "scale-rolls": "benchmarks.scaling:large_rolls",
+    "utility": "benchmarks.utility:growing_utility",
+    "ieee9500": "benchmarks.utility:ieee_9500",
+    "time-limit": "benchmarks.utility:overruns",
+    "wide-gaps": "benchmarks.utility:wide_gaps",
+    "release": "benchmarks.earlier_release:beside_release",
+    "crews": "benchmarks.local_sources:with_crews",
     "gap": "benchmarks.planning:certified_gaps",
     "scip": "benchmarks.planning:against_scip",
     "practical69": "benchmarks.schemes:practical69",
@@ -32,7 +38,7 @@ PARTS = {
 
 def main(arguments: list[str] | None = None) -> int:
     options = _parse(arguments)
-    settings = Settings(options.quick, options.seeds, options.data)
+    settings = Settings(options.quick, options.seeds, options.data, options.release)
     results: dict[str, Any] = {}
     record = {"machine": machine(), "versions": versions(), **asdict(settings), "parts": results}
     print(f"{record['machine']}. {', '.join(' '.join(each) for each in versions().items())}.\n")
@@ -52,6 +58,7 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--quick", action="store_true", help="try the parts on tiny cases")
     parser.add_argument("--seeds", type=int, default=Settings.seeds, help="for Tables III to VI")
     parser.add_argument("--data", type=Path, default=Settings.data, help="the public feeders")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release")
     default_out = Path("results") / time.strftime("benchmarks-%Y%m%d-%H%M%S.json")
     parser.add_argument("--out", type=Path, default=default_out, help="the JSON file to write")
     options = parser.parse_args(arguments)

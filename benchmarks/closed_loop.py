@@ -65,7 +65,7 @@ def default_study(settings: Settings) -> list[Table]:
             subprocess.run, [*command, "--out", folder], check=True, stdout=subprocess.DEVNULL
         )
     rows = [
-        at_most("Start to exit, report included, s", seconds, 50),
+        at_most("Start to exit, report included, s", seconds, 8),
         at_most("Peak memory, GB", peak_memory_mb(resource.RUSAGE_CHILDREN) / 1000, 1.5),
     ]
     return [Table("The default study", rows)]

@@ -26,6 +26,8 @@ class Settings:
     """Tiny cases stand in for the real ones. The figures then say nothing about the targets."""
     seeds: int = 10
     data: Path = REPOSITORY.parent / "shared" / "data"
+    release: Path | None = None
+    """A checkout of an earlier release, to run beside this one."""
 
     def scenario(self, name: str) -> str | Path:
         """Where to load a bundled or reference scenario from."""

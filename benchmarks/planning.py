@@ -25,7 +25,7 @@ def reference_plans(settings: Settings) -> list[Table]:
         rows += [
             figure(f"`{name}`: cost, $", plan.objective_usd),
             at_most(f"`{name}`: above the best known, %", _excess(name, plan), NEAR_BEST_PERCENT),
-            at_most(f"`{name}`: time, s", seconds, 9),
+            at_most(f"`{name}`: time, s", seconds, 3),
             figure(f"`{name}`: certified gap, %", 100 * plan.gap),
         ]
     return [Table("Plans with default settings", rows)]

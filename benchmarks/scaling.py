@@ -27,7 +27,7 @@ def large_plans(settings: Settings) -> list[Table]:
         least["Added memory, MB"] / least["Buses"]
     )
     targets = [
-        at_most(f"Plan at {most['Buses']} buses, s", most["Time, s"], 120),
+        at_most(f"Plan at {most['Buses']} buses, s", most["Time, s"], 10),
         at_most(f"Added memory per bus, relative to {least['Buses']} buses", growth, 1),
     ]
     note = "Added memory is the peak less what the libraries and the case held before planning."
@@ -40,8 +40,8 @@ def large_rolls(settings: Settings) -> list[Table]:
     took = Decisions.of(recording.calls)
     rows = [
         figure("Stage 1, s", took.stage_1_s),
-        at_most("Upper level, s", took.upper_level_s, 120),
-        at_most(f"Mean of the first {len(took.rolls_s)} rolls, s", fmean(took.rolls_s), 20),
+        at_most("Upper level, s", took.upper_level_s, 10),
+        at_most(f"Mean of the first {len(took.rolls_s)} rolls, s", fmean(took.rolls_s), 1),
         figure("Peak memory, MB", peak_memory_mb()),
     ]
     note = "The first rolls look furthest ahead, so they are the slowest."

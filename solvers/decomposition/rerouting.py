@@ -20,6 +20,8 @@ from solvers.problem.fleet import Legs
 
 _TOLERANCE = 0.005
 _LEAST_GAIN = _TOLERANCE / 2
+_NOTHING_LACKING = 2e-3
+"""In hours of 1 pu unserved. A cost below it is all losses, which no trip is worth saving."""
 _ATTEMPTS = 3
 _MOST_JOINT_LEGS = 600
 _MOST_INTEGER_LEGS = 120
@@ -31,8 +33,10 @@ def reroute(master: Master) -> Routing | None:
     best = settle_route(master, _carrying_on(grid, legs), _TOLERANCE) or settle_route(
         master, legs.staying_put(), _TOLERANCE
     )
-    if best is None:
-        return None
+    if best is None or (
+        grid.is_practical and best.cost_usd < _NOTHING_LACKING * grid.dearest_usd_per_h
+    ):
+        return best
     held = best.proposal.legs
     driving = held.store[held.under_way(grid) & ~held.docked]
     turns_off = (legs.departs == 0) & np.isin(legs.store, driving) & ~legs.among(held)
