@@ -109,7 +109,7 @@ def test_a_run_is_stored_loaded_printed_and_drawn(tmp_path):
         numbers = table.select_dtypes("number")
         pd.testing.assert_frame_equal(getattr(loaded, name)[numbers.columns], numbers)
     text = printed(show_run, loaded)
-    assert "G gave 200 kWh, formed an island for 17 min" in text
+    assert "G gave 200 kWh, formed an island for 17.1 min" in text
     assert "Fuel" in text
     assert "Out of fuel" in text
 

@@ -45,7 +45,7 @@ class _Layout:
 
     def __init__(self, case: Case) -> None:
         self.devices = devices = Devices(case)
-        self.gauges = Gauges(case.network)
+        self.gauges, self.grid = Gauges(case.network), indexed(case.network)
         sources: list[tuple[str, str]] = [(x.element_kind, x.name) for x in case.sources]
         self.slots = [
             *(_Slot("load", x.name, "cap_load", "shed_load") for x in case.network.loads),
@@ -208,7 +208,7 @@ class OrderState:
         """Work out the AC state that the rows so far leave."""
         case, devices, frame = self._case, self._layout.devices, self._frame
         supply = self._supply(self._stopped)
-        switching = indexed(case.network).switched(self._open, self._damage, supply.roots(case))
+        switching = self._layout.grid.switched(self._open, self._damage, supply.roots(case))
         self._live = switching.forest.live
 
         conditions = GridConditions(
@@ -240,7 +240,7 @@ class OrderState:
             joined = joined_to_faults(self._case.network, self._faults, self._open)
         return find_supply(
             self._case,
-            indexed(self._case.network).graph(self._open, self._damage),
+            self._layout.grid.graph(self._open, self._damage),
             {at: order for at, order in self._orders.items() if at not in stopped},
             list(self._sites.values()),
             blocked_links=self._broken_sops,
