@@ -214,6 +214,8 @@ def _worded(row: Any, name: str = "") -> str:
         words = "hold {name} at {value:.3f} pu"
     elif row.element_kind == "unit" and row.action in _STARTS and row.was not in _STARTS:
         words = _STARTS[row.action]
+    elif row.was == "set_forming" and row.action == "set_pq":
+        words = "stop forming at {name}, and give {value:z,.1f} kW"
     elif row.action in _ERRANDS and name.count("@") == 1:
         name = name.replace("@", _ERRANDS[row.action])
     return words.format(action=row.action, name=name, kind=row.element_kind, value=row.value)

@@ -22,6 +22,7 @@ from scenarios.model.crews import Crew
 from scenarios.model.events import Fault
 from scenarios.model.network import Generator, Switch
 from scenarios.model.units import Battery, Engine
+from solvers.plan import Step
 from tests.report.test_darkness import causes, kwh
 from tests.support.report import Html, page_in, stored
 from tests.support.storm_town import STORM_SCRIPT, storm_town
@@ -66,6 +67,9 @@ def test_an_engine_that_starts_runs_at_its_rating_or_has_no_fuel():
         Reason(Cause.FUEL, "G"): kwh(100),
     }
     assert causes(spur(engines=engine(150.0)), FORM) == {Reason(Cause.ENGINE, "G"): kwh(50)}
+    assert causes(spur(engines=engine(150.0), repair_s=7200.0), FORM) == {
+        Reason(Cause.ENGINE, "G", repair="branch s-a"): kwh(50)
+    }
     capped = {0: [*FORM[0], CapLoad("b", 100)]}
     assert causes(spur(engines=engine()), capped) == {Reason(Cause.CHOICE): kwh(100)}
 
@@ -150,6 +154,13 @@ def test_a_plan_has_its_jobs_and_its_units_by_their_own_names(planned):
     for text in (printed(show_plan, planned), page_in(planned.folder).text, json.dumps(facts)):
         assert "only for this schedule of jobs" in text
         assert "G@a" not in text
+
+
+def test_a_step_that_a_later_one_undoes_is_listed_in_its_own_stage(planned):
+    point = planned.plan.point_at(0)
+    steps = [Step(1830.0, "S", False, point, stage=1), Step(1860.0, "S", True, point, stage=1)]
+    table = replace(planned, plan=replace(planned.plan, steps=tuple(steps))).switching
+    assert table.values.tolist() == [[2, 1830, "S", "open"], [2, 1860, "S", "close"]]
 
 
 def test_a_plan_with_units_is_validated(study):

@@ -151,9 +151,9 @@ class _Panel:
         self._axes.add_collection(lines, autolim=False)
 
 
-def _rgba(colours: np.ndarray) -> Floats:
+def _rgba(colours: np.ndarray) -> Any:
     distinct, positions = np.unique(colours, return_inverse=True)
-    return np.asarray(to_rgba_array(distinct.tolist())[positions])
+    return to_rgba_array(distinct.tolist())[positions]
 
 
 def _with_gaps(paths: Iterable[Floats]) -> Floats:

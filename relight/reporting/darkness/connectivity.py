@@ -73,9 +73,12 @@ class Connectivity:
         sites = (link for link in self.links if link.road_node is not None)
         return self._reach(bus for link in sites for bus in self.terminal_buses(link))
 
+    def repair_for(self, bus: int) -> str:
+        """Name the repairs that must come before a substation can supply a bus, if they will."""
+        return self._awaited_repairs.get(bus, "")
+
     @cached_property
-    def repairs(self) -> dict[int, str]:
-        """The repairs that must come before a substation can supply each bus, if they will."""
+    def _awaited_repairs(self) -> dict[int, str]:
         return self._repairs.awaited(self._step, self._usable)
 
     @cached_property

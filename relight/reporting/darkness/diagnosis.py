@@ -52,7 +52,7 @@ class Diagnosis:
                     return waiting or Reason(Cause.TRIPPED, breaker)
             return self._tripped.get(island) or waiting or limit or self._too_large(bus) or CHOICE
         if limit := self._supply_limit(bus, frozenset()):
-            return Reason(limit.cause, limit.element, until=switch)
+            return Reason(limit.cause, limit.element, switch, self._connectivity.repair_for(bus))
         return waiting or self._too_large(bus) or CHOICE
 
     def _too_large(self, bus: int) -> Reason | None:
@@ -116,7 +116,7 @@ class Diagnosis:
         ties = [self._supply_limit(each, frozenset()) for each, *_ in grid.ties_into(group)]
         links = [x for x in grid.links if group in grid.dark_group[grid.terminal_buses(x)]]
         ways = ties + [way for x in links if x.can_form for way in self._ways_into(x, frozenset())]
-        repair = "" if grid.on_grid[bus] else grid.repairs.get(bus, "")
+        repair = grid.repair_for(bus)
         if ways:
             limit = _unless_one_is_free(ways)
             return limit and limit._replace(repair=repair)

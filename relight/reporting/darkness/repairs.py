@@ -14,6 +14,7 @@ from scenarios.model.events import Fault
 
 _Wait = tuple[float, int, tuple[str, ...]]
 """When the last of some repairs ended, how many they are, and their faults in words."""
+_Way = tuple[_Wait, int, int]
 
 
 class Repairs:
@@ -54,7 +55,7 @@ class Repairs:
         waits: dict[int, _Wait] = {}
         ended_s = {fault: self._ended_s(fault, step) for fault in faults}
 
-        def onward(before: _Wait, ends: list[tuple[int, list[Fault]]]) -> Iterator[tuple]:
+        def onward(before: _Wait, ends: list[tuple[int, list[Fault]]]) -> Iterator[_Way]:
             for reached, found in ends:
                 if all(fault.repair_s is not None for fault in found):
                     names = dict.fromkeys((*before[2], *(f"{x.kind} {x.element}" for x in found)))

@@ -65,8 +65,8 @@ class Scene:
 
 def _grid_scene(case: Case, diagram: GridDiagram) -> Json:
     network, index = case.network, case.network.bus_index
-    kinds = {"dock": case.docks, "engine": case.engines, "storage": case.storage}
-    kind_of = {each.name: kind for kind, devices in kinds.items() for each in devices}
+    kind_of = {dock.name: "dock" for dock in case.docks}
+    kind_of |= {unit.name: "storage" if unit.can_charge else "engine" for unit in case.units}
     rating_kva = {link.name: link.rating_kva for link in case.dc_links}
     return {
         "width": diagram.width,

@@ -100,7 +100,7 @@ def _set_points(case: Case, point: OperatingPoint, ac: AcFlow) -> Iterator[Limit
     for kind, elements, planned_kw, most_kw in families:
         is_live = ac.energized[[network.bus_index[element.bus] for element in elements]]
         value_kw, bound_kw = np.abs(planned_kw), np.abs(most_kw) * is_live
-        for at in np.flatnonzero(value_kw > bound_kw):
+        for at in np.flatnonzero(value_kw > bound_kw).tolist():
             yield Limit(kind, elements[at].name, value_kw[at], bound_kw[at], "kW", margin_kw)
 
 

@@ -1,7 +1,5 @@
 """Checks each roll of a closed-loop run against AC power flow and the energy it delivered."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -18,12 +16,13 @@ def check_rolls(case: Case, recording: Recording) -> pd.DataFrame:
     relaxation alone. Planned and delivered energy differ by all the rest too: forecast error,
     delays and protection. Both are for the whole network, over the span that the prediction held.
     """
-    from simulators.grid.replay import replay  # pandapower is slow to import.
+    from simulators.grid.replay import Replayer  # pandapower is slow to import.
 
     predictions = [prediction for _, prediction in recording.predictions]
-    rolls = check_points(case, (each.point for each in predictions), partial(replay, case)).points()
+    points = [each.point for each in predictions]
+    rolls = check_points(case, points, Replayer(case).state_of).points()
     starts_s, ends_s = _spans_held(recording)
-    planned_kw = np.array([each.point.served_kw.sum() for each in predictions])
+    planned_kw = np.array([point.served_kw.sum() for point in points])
     return rolls.assign(
         time_s=starts_s,
         duration_s=ends_s - starts_s,
