@@ -39,7 +39,11 @@ def show_plan(result: PlanResult) -> None:
     ]
     show_section("Trucks", stays, rest_in=PLAN_FILE)
     jobs = [
-        (span(case, job.start_s, job.end_s), job_words(job), job.crew or "") for job in plan.jobs
+        (
+            span(case, job.start_s, job.end_s),
+            job_words(job) + (f" ({job.crew})" if job.crew else ""),
+        )
+        for job in plan.jobs
     ]
     show_section("Jobs", jobs, rest_in=PLAN_FILE)
     supply = [("Restored", restored(result.restored_kwh, result.outage_demand_kwh))]

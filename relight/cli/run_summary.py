@@ -107,7 +107,7 @@ def _show_causes(result: RunResult) -> None:
         log.warning("Finding why load stayed dark failed: %r", error)
         return
     rows = [
-        (cause.value, percent(share), culprits(reasons))
+        (cause.value, f"{percent(share):>5}  {culprits(reasons)}".rstrip())
         for cause, share, reasons in causes
         if share >= _NOTABLE_SHARE or cause in _ALWAYS_TOLD
     ]

@@ -115,7 +115,7 @@ def test_a_run_is_stored_loaded_printed_and_drawn(tmp_path):
     text = printed(show_run, loaded)
     assert "G gave 200 kWh, formed an island for 17.1 min" in text
     assert "Fuel" in text
-    assert "Out of fuel" in text
+    assert "Controller's choice" in text  # The tie T was never tried.
 
     first = page_in(tmp_path)
     relight.report(tmp_path)
@@ -127,7 +127,7 @@ def test_a_run_is_stored_loaded_printed_and_drawn(tmp_path):
         "to branch a-b",
         "working at branch a-b",
     ]
-    assert [bool(track[1:]) for track in film["tracks"]] == [True, True, False]
+    assert [track[-1][0] for track in film["tracks"]] == [500, 100, 1700]  # The van, X and Y.
 
 
 @pytest.fixture(scope="module")
