@@ -162,12 +162,13 @@ def _with_devices(case: Case, spec: ScenarioSpec, roads: Roads | None, problems:
     # Roads that could not be read would make every place on them look wrong.
     on_roads = problems if roads else Problems()
     places = Places(spec.roads, roads or Roads(), network, on_roads)
-    sops = read_sops(spec.sops, network, roads and places, problems)
-    docks = read_docks(spec.docks, spec.trucks, network, roads and places, problems)
+    sops = read_sops(spec.sops, network, places if roads else None, problems)
+    docks = read_docks(spec.docks, spec.trucks, network, places if roads else None, problems)
     trucks = read_trucks(spec.trucks, (*sops, *docks), places, on_roads)
     crews = read_crews(spec.crews, (*sops, *docks), places, on_roads)
-    taken = {each.name for each in (*sops, *docks, *trucks, *case.engines)}
-    storage = read_storage(spec.storage, network, taken | {x.start_at for x in trucks}, problems)
+    taken = {link.name for link in (*sops, *docks)}
+    taken |= {name for store in (*trucks, *case.engines) for name in (store.name, store.start_at)}
+    storage = read_storage(spec.storage, network, taken, problems)
     roads = replace(places.roads, sites=places.sites(for_crews=bool(crews)))
     return replace(
         case, sops=sops, docks=docks, trucks=trucks, crews=crews, storage=storage, roads=roads

@@ -104,7 +104,7 @@ class _Editor:
         power_kw = plate.power_kw if plate else generator.rating_kw
         if plate and not power_kw:
             self._problems.warn(f"The engine {generator.name} has no power. Give it rating_kw.")
-        defaults = {
+        defaults: dict[str, Any] = {
             "rating_kva": (plate and plate.rating_kva) or power_kw / ENGINE_POWER_FACTOR,
             "forming_voltage_pu": usual_forming_pu(self._network),
         }

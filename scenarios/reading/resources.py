@@ -35,8 +35,10 @@ def resource_errors(scenario: Scenario) -> Iterator[str]:
 
 
 def _clashing_names(case: Case) -> Iterator[str]:
-    own = Counter(each.name for each in (*case.units, *case.docks))
-    own.update({each.name for each in (*case.sops, *case.trucks)}.intersection(own))
+    own = Counter([each.name for each in case.units] + [each.name for each in case.docks])
+    # An SOP and a truck may share a name, since no command can mistake one for the other.
+    others = {each.name for each in case.sops} | {each.name for each in case.trucks}
+    own.update(sorted(others.intersection(own)))
     if repeated := [name for name, count in own.items() if count > 1]:
         yield (
             f"several devices are called {listing(repeated)}. SOPs, docks, engines, batteries and "

@@ -39,7 +39,12 @@ def read_storage(
                     "leave out bus. To add another, rename this one."
                 )
             batteries[battery.name] = _changed(battery, spec)
-    return tuple(batteries.values())
+    if sizeless := [name for name, each in batteries.items() if not each.capacity_kwh]:
+        problems.warn(
+            f"The network gives no capacity for the storage {listing(sizeless)}, which is left "
+            "out. To use it, give its name and capacity_kwh under storage."
+        )
+    return tuple(each for each in batteries.values() if each.capacity_kwh)
 
 
 def _of_file(
@@ -48,18 +53,17 @@ def _of_file(
     for each in found:
         if (name := unused_name(each.name, taken)) != each.name:
             problems.warn(f"The name {each.name} is taken, so that battery is called {name}.")
-        if each.capacity_kwh:
-            yield Battery(
-                name,
-                each.bus,
-                each.power_kw,
-                each.capacity_kwh,
-                each.rating_kva,
-                soc_initial=each.soc_initial,
-                soc_min=min(each.soc_min, each.soc_initial),
-                soc_max=1.0,
-                loss=each.loss,
-            )
+        yield Battery(
+            name,
+            each.bus,
+            each.power_kw,
+            each.capacity_kwh,
+            each.rating_kva,
+            soc_initial=each.soc_initial,
+            soc_min=min(each.soc_min, each.soc_initial),
+            soc_max=1.0,
+            loss=each.loss,
+        )
 
 
 def _new(spec: StorageSpec, bus: str | None, known: Collection[str]) -> Battery:

@@ -65,6 +65,15 @@ def test_a_files_battery_cannot_be_moved_or_misspelt(study):
     assert "'bat'?" in refusal(load_scenario, study, overrides={"storage": [{"name": "batt"}]})
 
 
+def test_storage_without_a_capacity_is_left_out_until_it_is_given_one(study):
+    net = pp.from_json(str(EMPTY))
+    net.storage["max_e_mwh"] = float("nan")
+    assert load_scenario(study, network=net).case.storage == ()
+    sized = {"storage": [{"name": "bat", "capacity_kwh": 70}]}
+    [battery] = load_scenario(study, network=net, overrides=sized).case.storage
+    assert (battery.bus, battery.power_kw, battery.capacity_kwh) == ("C", 500, 70)
+
+
 def with_examples(path):
     path.write_text(re.sub(r"(?m)^( *)# (?!yaml)", r"\1", path.read_text()))
     return load_scenario(path).case
@@ -86,17 +95,21 @@ def test_opendss_gives_ratings_energy_and_lengths(tmp_path):
     script = f"""{FEEDER}Line.main.units=mi
         New Linecode.c nphases=3 r1=0.1 x1=0.1 units=kft
         New Line.on mid end linecode=c length=2
-        New Generator.diesel bus1=end kv=12.47 kw=620 kva=700
+        New Generator.diesel bus1=end kv=12.47 kw=100 kva=775
+        New Generator.small bus1=end kv=12.47 kw=50
         New Storage.idle bus1=end kv=12.47 kwrated=90 kva=120 kwhrated=400 %stored=50 %reserve=10
         New Storage.busy bus1=mid kv=12.47 kwrated=45 kwhrated=100 state=discharging
     """
     written(tmp_path, script)
-    entries = "generators: [{names: diesel, grid_forming: true}]\nroads: {follow_lines: true}"
+    entries = "generators: [{buses: end, grid_forming: true}]\nroads: {follow_lines: true}"
     path = written(tmp_path, f"network: master.dss\n{OUTAGE}{entries}", "study.yaml")
     result = check(path)
     case = result.case
     assert "far from" not in "".join(result.warnings)
-    assert case.engines == (Engine("diesel", "end", 620, 700, True),)
+    assert case.engines == (
+        Engine("diesel", "end", 620, 775, True),
+        Engine("small", "end", 50, 60, True),
+    )
     assert case.storage[0] == Battery("idle", "end", 100, 400, 120, False, 0.5, 0.1, 1, 0.1)
     assert (case.storage[1].power_kw, case.storage[1].initial_kwh) == (50, 100)
     assert (case.network.generators, case.network.shunts, len(case.network.loads)) == ((), (), 1)

@@ -202,7 +202,7 @@ def _engines(notes: FileNotes, bus: str, size_kw: float) -> Iterator[str]:
 
 
 def _batteries(notes: FileNotes, bus: str, size_kw: float) -> Iterator[str]:
-    if own := {each.name: each.power_kw for each in notes.batteries if each.capacity_kwh}:
+    if own := {x.name: min(x.power_kw, x.rating_kva) for x in notes.batteries if x.capacity_kwh}:
         yield "  ## The network has these batteries. They could form if their converters allow it."
         yield from _largest(own, lambda name: f"name: {name}, grid_forming: true")
     else:

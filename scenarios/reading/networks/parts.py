@@ -89,12 +89,7 @@ class Parts:
             stand_in = self.add_load(name, bus, p_kw, q_kvar, **details)
         noted = replace(battery, stand_ins=(stand_in, *battery.stand_ins))
         self.problems.notes.batteries.append(noted)
-        if battery.capacity_kwh:
-            self.remark(
-                "Storage is a battery that a study runs on order, not at its set power", name
-            )
-        else:
-            self.remark("Storage without a capacity is left out of a study", name)
+        self.remark("Storage is a battery that a study runs on order, not at its set power", name)
 
     def note_length(self, branch: str, length_km: float | None) -> None:
         if length_km is not None and 0 <= length_km < math.inf:

@@ -1,7 +1,6 @@
 """What an engine knows of its circuit, as plain data: elements, phases and its own solution."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,10 +10,15 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.reading.networks.opendss.engine import Engine
+from scenarios.reading.networks.opendss.ratings import (
+    battery_of,
+    line_lengths_km,
+    nameplate_of,
+    numbers,
+)
 from scenarios.reading.networks.opendss.script import LoadedCircuit
 from scenarios.reading.networks.parts import Parts, Protection
 from scenarios.reading.notes import FileBattery, Nameplate
-from scenarios.reading.text.headings import KM_PER_MILE
 
 BusNode = tuple[str, int]
 """A bus and one of its nodes. Node 0 is earth."""
@@ -26,20 +30,6 @@ _IMPEDANCES = ("line", "reactor", "capacitor")
 _INJECTIONS = ("generator", "pvsystem", "storage", "isource", "indmach012", "vccs", "vsconverter")
 _DEFAULT_RATING_A = 400.0
 _LEAST_ITERATIONS = 100
-_KM_PER_FOOT = KM_PER_MILE / 5280
-_KM_BY_UNIT = (
-    None,
-    KM_PER_MILE,
-    1e3 * _KM_PER_FOOT,
-    1,
-    1e-3,
-    _KM_PER_FOOT,
-    _KM_PER_FOOT / 12,
-    1e-5,
-    1e-6,
-)
-"""In the order of OpenDSS's codes: none, mi, kft, km, m, ft, in, cm, mm."""
-_WEATHER_NAMES = re.compile(r"pv|solar|wind")
 _BUILD_ADMITTANCES = "_solvedirect"
 """Unlike `solve`, it lets no control act."""
 
@@ -123,7 +113,7 @@ def survey(circuit: LoadedCircuit, parts: Parts) -> Survey:
     copies = 1 if engine.dss.Text.Result.lower() == "multiphase" else 3
     solution = _solve(engine, parts)
     loads, generators = list(_loads(engine, copies)), list(_generators(engine, copies, parts))
-    lengths_km = dict(_lengths_km(engine))
+    lengths_km = dict(line_lengths_km(engine))
     bases_kv = {bus.Name: bus.kVBase * math.sqrt(3) for bus in engine.circuit.ActiveBus}
     switches, protection = _switches(engine, parts), _protection(engine)
     for kind in ("load", "reactor", "capacitor", *TRANSFORMERS, *_INJECTIONS):
@@ -202,51 +192,14 @@ def _generators(engine: Engine, copies: int, parts: Parts) -> Iterator[Injection
         unit = Injection(name, _bus(element), kva if np.isfinite(kva) else 0j)
         if kind == "storage":
             idle = element.Properties("state").Val.lower() == "idling"
-            yield replace(unit, is_idle_storage=idle, battery=_battery(unit, element, copies))
+            yield replace(
+                unit, is_idle_storage=idle, battery=battery_of(name, unit.bus, element, copies)
+            )
             continue
         parts.remark(text, f"{kind}.{name}")
         if kind == "generator":
-            power_kw, rating_kva = (copies * _size(element, key) for key in ("kw", "kva"))
-            # The engine leaves kVA at its own default unless the script sets it.
-            rating = rating_kva if power_kw <= rating_kva <= 2 * power_kw else None
-            unit = replace(unit, plate=Nameplate(power_kw, rating, not _WEATHER_NAMES.search(name)))
+            unit = replace(unit, plate=nameplate_of(name, element, copies))
         yield unit
-
-
-def _size(element: Any, key: str) -> float:
-    """Give a property's value, or 0 if it is negative or no number."""
-    return next((each for each in _numbers(element, key) if 0 < each < math.inf), 0.0)
-
-
-def _battery(unit: Injection, element: Any, copies: int) -> FileBattery:
-    """Read a storage element. OpenDSS rates its power at the bus, and Relight at the cells."""
-    efficiency = min(_size(element, "%effdischarge") / 100, 1.0) or 1.0
-    capacity_kwh = _size(element, "kwhrated")
-    return FileBattery(
-        unit.name,
-        unit.bus,
-        copies * _size(element, "kwrated") / efficiency,
-        copies * capacity_kwh,
-        copies * _size(element, "kva"),
-        soc_initial=capacity_kwh and min(_size(element, "kwhstored") / capacity_kwh, 1.0),
-        soc_min=min(_size(element, "%reserve") / 100, 1.0),
-        loss=round(1 - efficiency, 12),
-    )
-
-
-def _lengths_km(engine: Engine) -> Iterator[tuple[str, float]]:
-    """Yield each line's length. Without a unit of its own it is in that of its line code."""
-    lines, codes = engine.circuit.Lines, engine.circuit.LineCodes
-    for name, _ in engine.elements("line"):
-        lines.Name = name
-        length, unit = lines.Length, int(lines.Units)
-        if not unit and lines.LineCode:
-            codes.Name = lines.LineCode
-            unit = int(codes.Units)
-        if lines.IsSwitch:
-            yield name, 0.0
-        elif km_per_unit := _KM_BY_UNIT[unit]:
-            yield name, length * km_per_unit
 
 
 def _switches(engine: Engine, parts: Parts) -> dict[str, bool]:
@@ -307,12 +260,6 @@ def _admittances(element: Any) -> Any:
     return values.reshape(math.isqrt(len(values)), -1)
 
 
-def _numbers(element: Any, key: str) -> list[float]:
-    return [
-        float(each) for each in element.Properties(key).Val.strip("[ ]").replace(",", " ").split()
-    ]
-
-
 def _close_everything(engine: Engine, switches: dict[str, bool]) -> list[str]:
     """Close the ties and return them. A tie has an admittance only once it is closed."""
     ties = [name for name, is_open in switches.items() if is_open]
@@ -347,11 +294,11 @@ def _elements(
         found = CircuitElement(kind, name, terminals, _admittances(element), is_open)
         found = replace(found, protection=protection.get(f"{kind}.{name}"))
         if kind == "vsource":
-            base_kv, setting_pu = (_numbers(element, key)[0] for key in ("basekv", "pu"))
+            base_kv, setting_pu = (numbers(element, key)[0] for key in ("basekv", "pu"))
             yield replace(found, rated_kv=(base_kv,), setting_pu=setting_pu)
         elif kind in TRANSFORMERS:
-            rating_kva = _numbers(element, "normhkva")[0] or math.inf
-            yield replace(found, rating=rating_kva, rated_kv=tuple(_numbers(element, "kvs")))
+            rating_kva = numbers(element, "normhkva")[0] or math.inf
+            yield replace(found, rating=rating_kva, rated_kv=tuple(numbers(element, "kvs")))
         else:
             amps = element.NormalAmps
             is_default = kind != "line" or amps == _DEFAULT_RATING_A
@@ -361,7 +308,7 @@ def _elements(
 
 def _idle_voltages(engine: Engine, elements: list[CircuitElement], ties: list[str]) -> Voltages:
     for kind, name, element in _enabled(engine, *TRANSFORMERS):
-        if set(_numbers(element, "taps")) != {1}:
+        if set(numbers(element, "taps")) != {1}:
             engine.edit(f"{kind}.{name}", f"taps={[1] * element.NumTerminals}")
     for kind, name, _ in _enabled(engine, "vsource"):
         engine.edit(f"{kind}.{name}", "pu=1")
