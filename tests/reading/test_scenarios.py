@@ -245,6 +245,10 @@ def test_two_substations_are_parted(tmp_path):
     assert network.normally_open == {"tie-2"}
 
 
+def test_the_format_may_be_in_quotes(tmp_path):
+    assert study(tmp_path, 'format: "1"') == study(tmp_path, "format: 1")
+
+
 def test_saving_keeps_everything(everything, tmp_path):
     assert load_scenario(save_scenario(everything, tmp_path)) == everything
 

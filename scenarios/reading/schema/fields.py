@@ -111,6 +111,7 @@ HoursFromZero = Annotated[float, Field(ge=0), _span_in("h")]
 Clock = Annotated[float, BeforeValidator(_clock, json_schema_input_type=str)]
 """Written as a time of day, held in seconds after midnight."""
 Date = Annotated[datetime.date, BeforeValidator(_date)]
+AsNumber = BeforeValidator(_number)
 AnyCase = BeforeValidator(_lower)
 UnitCase = BeforeValidator(_unit_case)
 PeakOrPower = BeforeValidator(_peak_or_power)

@@ -10,6 +10,7 @@ from scenarios.model.damage import Isolation
 from scenarios.reading.schema.devices import CrewSpec, DockSpec, SopSpec, StorageSpec, TruckSpec
 from scenarios.reading.schema.fields import (
     AnyCase,
+    AsNumber,
     Clock,
     Count,
     Date,
@@ -35,7 +36,6 @@ from scenarios.reading.schema.fields import (
 from scenarios.reading.schema.loads import GeneratorSpec, LoadSpec
 from scenarios.reading.schema.profiles import ProfilesSpec
 from scenarios.reading.text.limits import MAX_SAMPLES, MAX_VOLTAGE_KV
-from scenarios.reading.text.yaml_file import typed
 
 
 class TablesSpec(Spec):
@@ -272,7 +272,7 @@ class ControllerSpec(Spec):
 class ScenarioSpec(Spec):
     """A Relight restoration study."""
 
-    format: Annotated[Literal[1], BeforeValidator(typed)] = 1
+    format: Annotated[Literal[1], AsNumber] = 1
     name: Name | None = None
     """By default the file's."""
     description: Name | None = None
