@@ -1,0 +1,139 @@
+"""The most that a tree can gain by growing, at the price of power where it would grow from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from solvers.bounds.tree_program import terminal_gain
+from solvers.bounds.trees import Ways
+from solvers.network.grid import PlanningGrid
+
+_ARCS_PER_WORK, _ENTRIES_PER_WORK = 10.0, 10_000.0
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """The multipliers of one interval, in dollars an hour."""
+
+    interval: int
+    probabilities: Floats
+    rents: Floats
+    """What a tree pays for each block, which is never negative."""
+    link_prices: Floats
+    """Of 1 pu, by outlook and DC link."""
+
+
+class Growth:
+    """Prices the blocks beyond an arc as one copper plate, which has no limits of its own."""
+
+    def __init__(self, ways: Ways) -> None:
+        grid = ways.grid
+        self._ways, self._count = ways, grid.block_count
+        block, profile, is_firm, usd_per_h, power = _draws(grid)
+        size = np.abs(power)
+        terms = np.stack((usd_per_h, -power.real, -power.imag), axis=1)[size > 0]
+        block, profile, is_firm, size = (x[size > 0] for x in (block, profile, is_firm, size))
+        # Draws that differ in size alone are taken or left together, so they are priced once.
+        kinds = np.column_stack((profile, is_firm, (terms / size[:, None]).round(9)))
+        kinds, kind = np.unique(kinds, axis=0, return_inverse=True)
+        self._profile, self._terms = kinds[:, 0].astype(np.intp), kinds[:, 2:]
+        self._least = np.where(kinds[:, 1] > 0, -np.inf, 0.0)[:, None]
+        self._sizes = sparse.csr_array((size, (block, kind)), shape=(self._count, len(kinds)))
+
+    def work(self, columns: int) -> float:
+        """The work of `block_gains` and `connected_gain`, in the unit of `Effort`."""
+        arcs, entries = len(self._ways.head), len(self._terms) * len(self._ways.levels)
+        return arcs / _ARCS_PER_WORK + columns * (entries + 3 * arcs) / _ENTRIES_PER_WORK
+
+    def gains_by_profile(self, block: int, prices: Complexes) -> Floats:
+        """What a block without its terminals gains at level 1, by price and profile."""
+        row = slice(*self._sizes.indptr[block : block + 2])
+        kinds, sizes = self._sizes.indices[row], self._sizes.data[row]
+        gains = np.maximum(self._terms[kinds] @ _as_terms(prices), self._least[kinds])
+        is_own = self._profile[kinds, None] == np.arange(len(self._ways.grid.profiles))
+        return np.asarray(gains.T @ (sizes[:, None] * is_own))
+
+    def block_gains(self, tariff: Tariff, prices: Complexes) -> Floats:
+        """What each block gains after its rent, with a column for each column of `prices`.
+
+        The rows of `prices` are the outlooks.
+        """
+        ways, grid = self._ways, self._ways.grid
+        terminals = np.arange(len(grid.terminals))[:, None]
+        ratings, by_kind = ways.ratings[tariff.interval, :, None], 0.0
+        by_terminal = np.zeros((len(terminals), prices.shape[1]))
+        for outlook, (weight, price) in enumerate(zip(tariff.probabilities, prices, strict=True)):
+            levels = weight * ways.levels[outlook, tariff.interval, self._profile, None]
+            by_kind = by_kind + levels * np.maximum(self._terms @ _as_terms(price), self._least)
+            link_price = tariff.link_prices[outlook, grid.terminals.link, None]
+            by_terminal += weight * ratings * terminal_gain(grid, terminals, price, link_price)
+        by_block = self._sizes @ by_kind - tariff.rents[:, None]
+        np.add.at(by_block, grid.terminals.block, by_terminal)
+        return np.asarray(by_block)
+
+    def connected_gain(self, interval: int, gains: Floats, outside: Bools, first: Ints) -> Floats:
+        """For each column, a bound on the gain of any blocks `outside` that hang from a `first`.
+
+        A block's distance is the least that the blocks on a way to it lose. A connected set loses
+        at least the distance of its farthest block, and holds no block that is farther.
+        """
+        ways, columns = self._ways, np.arange(len(first))
+        prizes = np.maximum(gains, 0.0) * outside
+        tolls = np.where(outside, prizes - gains, np.inf)
+        distance = np.full(gains.shape, np.inf)
+        distance[first, columns] = tolls[first, columns]
+        arcs = np.flatnonzero(ways.may_feed[interval] & ~ways.grid.is_busbar[ways.tail])
+        steps = sorted(zip(ways.tail[arcs].tolist(), ways.head[arcs].tolist(), strict=True))
+        worthwhile = prizes.sum(axis=0)
+        before = np.full(gains.shape, np.inf)
+        while ((distance < before) & (distance < worthwhile)).any():
+            before = distance.copy()
+            for tail, head in steps:
+                np.minimum(distance[head], distance[tail] + tolls[head], out=distance[head])
+            steps.reverse()
+        order = np.argsort(distance, axis=0)
+        within = np.take_along_axis(prizes, order, axis=0).cumsum(axis=0)
+        gain = (within - np.take_along_axis(distance, order, axis=0)).max(axis=0)
+        return np.asarray(np.maximum(gain, 0.0))
+
+
+def _as_terms(prices: Complexes) -> Floats:
+    return np.stack((np.ones(len(prices)), prices.real, prices.imag))
+
+
+def _draws(grid: PlanningGrid) -> tuple[Ints, Ints, Bools, Floats, Complexes]:
+    """All that a block may draw besides its terminals: its block, profile, firmness, worth, power.
+
+    What is not firm may be drawn in any part. That covers each branch's losses up to its limit,
+    each admittance at any voltage, and a stub that is gone once its switch has closed.
+    """
+    loads, units, lines = grid.loads, grid.generators, grid.branches
+    highest_v2, loss_price = grid.buses.max_v2, grid.loss_usd_per_h
+    start_v2, end_v2 = highest_v2[lines.start] / lines.ratio2, highest_v2[lines.end]
+    charging = np.abs(lines.end_shunt) * np.sqrt(end_v2)
+    series = lines.impedance * (np.sqrt(lines.max_i2) + charging) ** 2
+    stubs = (lines.start, grid.start_stub), (lines.end, grid.end_stub)
+    switched = grid.switches.branch
+    passive = [
+        (lines.end, series),
+        (lines.end, lines.start_shunt.conj() * start_v2),
+        (lines.end, lines.end_shunt.conj() * end_v2),
+        *((bus, stub.conj() * highest_v2[bus]) for bus, stub in stubs),
+    ]
+    # A switch's branch belongs to the block that it feeds, which may be either.
+    passive += [(lines.start[switched], power[switched]) for _, power in passive[:3]]
+    for (bus, stub), fed in zip(stubs, (lines.end, lines.start), strict=True):
+        passive.append((fed[switched], -(stub.conj() * highest_v2[bus])[switched]))
+    steady, every_bus = len(grid.profiles) - 1, np.arange(len(grid.block))
+    rows = [
+        (loads.bus, loads.profile, loads.firm, grid.shedding_usd_per_h, loads.power),
+        (loads.bus, loads.profile, False, 0.0, grid.most_surge * loads.power),
+        (units.bus, units.profile, False, 0.0, -units.power),
+        (every_bus, steady, False, 0.0, grid.buses.shunt.conj() * highest_v2),
+        *((bus, steady, False, -loss_price * power.real, power) for bus, power in passive),
+    ]
+    table = zip(*(np.broadcast_arrays(*row) for row in rows), strict=True)
+    bus, profile, is_firm, usd_per_h, power = (np.concatenate(column) for column in table)
+    return grid.block[bus], profile, is_firm, usd_per_h, power

@@ -1,0 +1,221 @@
+"""Branch and bound over all trees, for those that gain the most at given tariffs."""
+
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from solvers.backends.effort import Effort
+from solvers.backends.errors import SolverError
+from solvers.backends.stopping import in_parallel
+from solvers.bounds.growth import Growth, Tariff
+from solvers.bounds.master import Column
+from solvers.bounds.nodes import Node
+from solvers.bounds.tree_program import Solution, TreeProgram
+from solvers.bounds.trees import Ways
+
+_KEPT_PROGRAM_WORK = 60_000.0
+_BUILDING_WORK = 40.0
+_ENTRIES_AT_ONCE = 200_000
+_NODES_PER_PASS = 6
+"""For each source and interval."""
+_SHARE_OF_BEST = 0.3
+"""A node that gains less than this share of its source's best waits for a later pass."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A tree to solve under some outlooks. All of them together give a column."""
+
+    node: Node
+    tariff: Tariff
+    outlooks: Sequence[int]
+
+
+@dataclass(frozen=True)
+class _Gain:
+    """Bounds on what a node's trees gain, by tariff."""
+
+    own: Floats
+    """Of its own tree."""
+    total: Floats
+    by_arc: Floats
+    """What each arc of its frontier adds."""
+
+
+class TreeSearch:
+    """Keeps nodes that cover every tree, and that stay valid when the tariffs change."""
+
+    def __init__(self, ways: Ways, effort: Effort) -> None:
+        self._ways, self._effort, self._growth = ways, effort, Growth(ways)
+        self.nodes = [Node(ways, head, ways.frontier(head)) for head in ways.heads()]
+        self.source_count = len(self.nodes)
+        self.columns: list[Column] = []
+        self._programs: OrderedDict[Node, TreeProgram] = OrderedDict()
+        self._tariffs: Sequence[Tariff] = ()
+        self._gains: dict[Node, _Gain] = {}
+
+    def set_tariffs(self, tariffs: Sequence[Tariff]) -> None:
+        self._tariffs, self._gains = tariffs, {}
+        self._appraise(self.nodes)
+
+    def excess_usd_per_h(self) -> Floats:
+        """By tariff, the most that one tree from each source can gain together."""
+        best = (totals.max(axis=0, initial=0.0) for _, _, totals in self._by_source())
+        return sum(best, np.zeros(len(self._tariffs)))
+
+    def add_columns(self, least_usd_per_h: float) -> bool:
+        """Dispatch each source's most promising tree, and say whether there was any."""
+        tasks, outlooks = [], range(len(self._ways.levels))
+        for nodes, owns, _ in self._by_source():
+            for place, tariff in enumerate(self._tariffs):
+                best = int(owns[:, place].argmax())
+                if owns[best, place] > least_usd_per_h:
+                    tasks.append(Task(nodes[best], tariff, outlooks))
+        tasks = [x for x in tasks if x.node.lacks_column(x.tariff, least_usd_per_h)]
+        self.solve(tasks)
+        self._appraise([each.node for each in tasks])
+        return bool(tasks)
+
+    def deepen(self, least_usd_per_h: float) -> bool:
+        """Solve or split the nodes that may gain the most, and say whether there were any."""
+        tasks, changed = [], list[Node]()
+        for node, place in self._most_promising(least_usd_per_h):
+            gain, tariff = self._gains[node], self._tariffs[place]
+            at_stake = gain.total[place] - np.sort(gain.by_arc[:, place])[:-1].sum()
+            doubts = tariff.probabilities * node.doubts_usd_per_h(tariff)
+            if doubts.sum() > max(at_stake, least_usd_per_h):
+                tasks.append(
+                    Task(node, tariff, np.flatnonzero(doubts >= doubts.max() / 2).tolist())
+                )
+            elif gain.total[place] > gain.own[place] + least_usd_per_h / 2 and node.frontier:
+                changed += [node, *self._split(node, place, least_usd_per_h)]
+        self.solve(tasks)
+        self._appraise([*changed, *(each.node for each in tasks)])
+        return bool(changed or tasks)
+
+    def _most_promising(self, least_usd_per_h: float) -> Iterator[tuple[Node, int]]:
+        """Each source's best nodes, with the place of the tariff at which they gain the most."""
+        for nodes, _, totals in self._by_source():
+            ranked = np.sort(totals, axis=0)[-_NODES_PER_PASS:]
+            bar = np.maximum(np.maximum(ranked[0], _SHARE_OF_BEST * ranked[-1]), least_usd_per_h)
+            chosen = np.where(totals >= bar, totals, 0.0)
+            for row in np.flatnonzero(chosen.any(axis=1)).tolist():
+                yield nodes[row], int(chosen[row].argmax())
+
+    def _split(self, node: Node, place: int, least_usd_per_h: float) -> Iterator[Node]:
+        """Split off the arcs that add the most, until the node's gain is halved."""
+        gain, frontier = self._gains[node], node.frontier
+        left = gain.total[place]
+        enough = max(gain.own[place], left / 2) + least_usd_per_h / 2
+        for arc in np.argsort(-gain.by_arc[:, place], kind="stable").tolist():
+            child = node.split(frontier[arc], self._growth)
+            self.nodes.append(child)
+            self._gains[child] = replace(gain, own=np.full(len(gain.own), -np.inf))
+            yield child
+            left -= gain.by_arc[arc, place]
+            if left <= enough or gain.by_arc[arc, place] == 0:
+                return
+
+    def _by_source(self) -> Iterator[tuple[list[Node], Floats, Floats]]:
+        """Each source's nodes, with their own and total gains by node and tariff."""
+        members = defaultdict(list)
+        for node in self.nodes:
+            members[node.tree.source].append(node)
+        for nodes in members.values():
+            gains = [self._gains[node] for node in nodes]
+            yield nodes, np.array([x.own for x in gains]), np.array([x.total for x in gains])
+
+    def _appraise(self, nodes: Sequence[Node]) -> None:
+        """Bound the gains of some nodes anew. A bound from before still holds where it is lower."""
+        if not (nodes := list(dict.fromkeys(nodes))) or (self._gains and self._effort.spent):
+            return
+        ways, tariffs, growth = self._ways, self._tariffs, self._growth
+        intervals = [each.interval for each in tariffs]
+        link_prices = np.stack([each.link_prices for each in tariffs], axis=1)
+        saved, prices = zip(*(node.savings(intervals, link_prices) for node in nodes), strict=True)
+        inside = np.zeros((ways.grid.block_count, len(nodes)), dtype=bool)
+        for place, node in enumerate(nodes):
+            inside[node.blocks, place] = True
+        rents = np.array([each.rents for each in tariffs]) @ inside
+        own = tariffs[0].probabilities @ np.array(saved) - rents.T
+        own[~np.array([node.is_allowed[intervals] for node in nodes])] = -np.inf
+
+        counts = [len(node.frontier) for node in nodes]
+        owner = np.repeat(np.arange(len(nodes)), counts)
+        arcs = np.array([arc for node in nodes for arc in node.frontier], dtype=np.intp)
+        by_arc, at_arcs = np.zeros((len(arcs), len(tariffs))), np.concatenate(prices, axis=2)
+        at_once = max(_ENTRIES_AT_ONCE // ways.grid.block_count, 1)
+        for place, tariff in enumerate(tariffs):
+            is_open = ways.may_feed[tariff.interval, arcs] & (own[owner, place] > -np.inf)
+            rows = np.flatnonzero(is_open)
+            for some in (rows[start : start + at_once] for start in range(0, len(rows), at_once)):
+                self._effort.seconds_for_call()  # raises once the time is up
+                self._effort.work += growth.work(len(some))
+                gains = growth.block_gains(tariff, at_arcs[:, place, some])
+                by_arc[some, place] = growth.connected_gain(
+                    tariff.interval, gains, ~inside[:, owner[some]], ways.head[arcs[some]]
+                )
+        self._effort.work += len(nodes)
+        for node, alone, added in zip(
+            nodes, own, np.split(by_arc, np.cumsum(counts)), strict=False
+        ):
+            total = alone + added.sum(axis=0)
+            if node in self._gains:
+                total = np.minimum(total, self._gains[node].total)
+            alone = np.where(node.is_complete[intervals], np.minimum(alone, total), -np.inf)
+            self._gains[node] = _Gain(alone, total, added)
+
+    def solve(self, tasks: Sequence[Task]) -> None:
+        """Solve trees as far as the effort goes, and keep their planes and columns."""
+        effort, by_node = self._effort, defaultdict[Node, list[Task]](list)
+        for task in tasks:
+            if effort.spent:
+                break
+            is_built = task.node in self._programs or task.node in by_node
+            buses = self._ways.grid.block_size[task.node.blocks].sum()
+            effort.work += float(buses) * len(task.outlooks) / 2 + _BUILDING_WORK * (not is_built)
+            by_node[task.node].append(task)
+        results = in_parallel(self._solve_node, list(by_node.values()))
+        for node, (program, columns) in zip(by_node, results, strict=True):
+            self.columns += columns
+            if program is not None:
+                self._programs[node] = program
+                self._programs.move_to_end(node)
+        kept_work = sum(program.work for program in self._programs.values())
+        while kept_work > _KEPT_PROGRAM_WORK:
+            kept_work -= self._programs.popitem(last=False)[1].work
+
+    def _solve_node(self, tasks: list[Task]) -> tuple[TreeProgram | None, list[Column]]:
+        ways, node, columns = self._ways, tasks[0].node, list[Column]()
+        program = self._programs.get(node)
+        for task in tasks:
+            interval, found = task.tariff.interval, []
+            for outlook in task.outlooks:
+                if self._effort.out_of_time:
+                    return program, columns
+                program = program or TreeProgram(ways.grid, node.tree, node.port_buses)
+                found.append(self._solution(program, task.tariff, outlook))
+                node.learn(task.tariff, outlook, found[-1])
+            if len(found) == len(ways.levels):
+                node.dispatched_at[interval] = task.tariff.link_prices
+            dispatched = [x for x in found if x is not None and np.isfinite(x.usd_per_h)]
+            if node.is_complete[interval] and len(dispatched) == len(ways.levels):
+                saved = node.dark_usd_per_h[:, interval] - [x.usd_per_h for x in dispatched]
+                taken = np.array([each.taken for each in dispatched])
+                columns.append(Column(node.tree, interval, saved, taken))
+        return program, columns
+
+    def _solution(self, program: TreeProgram, tariff: Tariff, outlook: int) -> Solution | None:
+        ways, interval = self._ways, tariff.interval
+        try:
+            return program.solve(
+                ways.levels[outlook, interval],
+                ways.ratings[interval],
+                tariff.link_prices[outlook],
+                self._effort.seconds_for_call(),
+            )
+        except SolverError:
+            return None

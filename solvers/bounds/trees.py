@@ -1,0 +1,135 @@
+"""Trees of blocks, and the ways in which they can grow in each interval.
+
+An arc is a switch in one direction. Arc k feeds the end of switch k, and the arcs after the last
+switch feed the starts.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from solvers.network.configurations import DARK, Family, spread
+from solvers.network.subnetworks import BlockForest
+from solvers.problem.restoration import Problem
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The blocks that one source feeds, from its head on, and the decisions that this takes."""
+
+    source: tuple[int, int]
+    """The head, and the decision that feeds it or else -1."""
+    blocks: tuple[int, ...]
+    decisions: tuple[int, ...]
+
+
+class Ways:
+    """What can be fed, closed and formed in each interval, whatever the stages are."""
+
+    def __init__(self, problem: Problem) -> None:
+        grid, horizon = self.grid, self.horizon = problem.grid, problem.horizon
+        switches, lines = grid.switches, grid.branches
+        options = [_options(problem, interval) for interval in range(len(horizon))]
+        forests = {key: spread(grid, x) for key, x in {x.key: x for x in options}.items()}
+        self.live: Bools = np.array([forests[x.key].live for x in options])
+        self.may_take: Bools = np.array([x.upper for x in options])
+        self.must_close: Bools = np.array([x.lower[grid.closed] for x in options])
+        is_held = np.array([forests[x.key].link_feed != DARK for x in options])
+        self.may_take[:, grid.forming] &= is_held[:, grid.terminals.link]
+        works = ~grid.needs_store | self.may_take[:, grid.holding]
+        self.ratings: Floats = grid.terminals.rating * works[:, grid.terminals.link]
+        """Of each terminal, and 0 while it lacks the store that it needs."""
+
+        self.switch: Ints = np.tile(np.arange(len(switches)), 2)
+        self.tail: Ints = np.append(switches.start, switches.end)
+        self.head: Ints = np.append(switches.end, switches.start)
+        self.tail_bus: Ints = np.append(lines.start[switches.branch], lines.end[switches.branch])
+        self.may_feed: Bools = (
+            self.may_take[:, grid.closed[self.switch]]
+            & self.live[:, self.tail]
+            & self.live[:, self.head]
+            & ~grid.has_substation[self.head]
+        )
+        """By interval and arc."""
+        self._arcs_from: list[list[int]] = [[] for _ in range(grid.block_count)]
+        for arc in np.flatnonzero(self.may_feed.any(axis=0)).tolist():
+            if not grid.is_busbar[self.tail[arc]]:
+                self._arcs_from[self.tail[arc]].append(arc)
+
+        self.levels: Floats = horizon.levels[: horizon.forecast_outlooks]
+        worth = np.zeros((len(grid.profiles), grid.block_count))
+        np.add.at(worth, (grid.loads.profile, grid.load_block), grid.shedding_usd_per_h)
+        self.worth_usd_per_h: Floats = worth * ~grid.is_busbar
+        """Of the load at level 1, by profile and block. A substation's own is always served."""
+        self.dark_usd_per_h: Floats = self.levels @ self.worth_usd_per_h
+        """By outlook, interval and block."""
+        self.unreachable_usd_per_h: Floats = (self.dark_usd_per_h * ~self.live).sum(axis=2)
+
+    def heads(self) -> Iterator[Tree]:
+        """The smallest tree of each source: each feeder, and each terminal that can form."""
+        grid, terminals = self.grid, self.grid.terminals
+        has_terminal = np.isin(np.arange(grid.block_count), terminals.block)
+        for block in np.flatnonzero(grid.has_substation & (has_terminal | ~grid.is_busbar)):
+            yield _head(int(block), -1)
+        for arc in np.flatnonzero(self.may_feed.any(axis=0) & grid.is_busbar[self.tail]):
+            yield _head(int(self.head[arc]), int(grid.closed[self.switch[arc]]))
+        for block, decision in zip(terminals.block.tolist(), grid.forming.tolist(), strict=True):
+            if self.may_take[:, decision].any() and not grid.has_substation[block]:
+                yield _head(block, decision)
+
+    def stems(self) -> Iterator[tuple[int, int]]:
+        """The pairs of blocks along each feeder's start, as long as it has no fork or terminal."""
+        has_terminal = set(self.grid.terminals.block.tolist())
+        for tree in self.heads():
+            while tree.blocks[-1] not in has_terminal and len(arcs := self.frontier(tree)) == 1:
+                tree = self.grown(tree, arcs[0])
+                yield tree.blocks[-2], tree.blocks[-1]
+
+    def trees_of(self, configurations: Sequence[Family]) -> list[Tree]:
+        """The distinct trees of some configurations."""
+        found: dict[Tree, None] = {}
+        for decisions in {x.lower.tobytes(): x.lower for x in configurations}.values():
+            forest = BlockForest(self.grid, decisions)
+            for part in forest.single_trees:
+                blocks, feeds = part.blocks.tolist(), forest.feeds(part).tolist()
+                taken = tuple(each for each in feeds if each >= 0)
+                found[Tree((blocks[0], feeds[0]), tuple(blocks), taken)] = None
+        return list(found)
+
+    def grown(self, tree: Tree, arc: int) -> Tree:
+        decision = int(self.grid.closed[self.switch[arc]])
+        return Tree(tree.source, (*tree.blocks, int(self.head[arc])), (*tree.decisions, decision))
+
+    def frontier(self, tree: Tree, inherited: Sequence[int] = ()) -> list[int]:
+        """The arcs by which a tree can grow: those `inherited`, and those of its last block."""
+        arcs = (*inherited, *self._arcs_from[tree.blocks[-1]])
+        return [arc for arc in arcs if self.head[arc] not in tree.blocks]
+
+    def allows(self, tree: Tree, frontier: Sequence[int]) -> Bools:
+        """Marks the intervals that may have the tree, if it grows by none but these arcs."""
+        blocks, decisions = list(tree.blocks), list(tree.decisions)
+        inside = np.zeros(self.grid.block_count, dtype=bool)
+        inside[blocks] = True
+        inside &= ~self.grid.is_busbar
+        stays_open = inside[self.grid.switches.start] | inside[self.grid.switches.end]
+        may_close = np.zeros(len(self.grid.decisions), dtype=bool)
+        may_close[decisions] = may_close[self.grid.closed[self.switch[list(frontier)]]] = True
+        return np.asarray(
+            self.live[:, blocks].all(axis=1)
+            & self.may_take[:, decisions].all(axis=1)
+            & ~self.must_close[:, stays_open & ~may_close[self.grid.closed]].any(axis=1)
+        )
+
+
+def _head(block: int, decision: int) -> Tree:
+    return Tree((block, decision), (block,), (decision,) if decision >= 0 else ())
+
+
+def _options(problem: Problem, interval: int) -> Family:
+    """What can be in force in an interval, whose stage starts no later than the last one may."""
+    options = problem.options(min(interval, problem.latest_starts[-1]))
+    upper = options.upper.copy()
+    upper[problem.grid.holding] = problem.reachable[interval]
+    return Family(options.lower, upper)
