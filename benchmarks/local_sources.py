@@ -29,4 +29,4 @@ def with_crews(settings: Settings) -> list[Table]:
 
 
 def _cost_usd(scenario: Scenario, controller: str) -> float:
-    return relight.run(scenario, controller).summary.cost_usd.total
+    return relight.run(scenario, controller=controller).summary.cost_usd.total

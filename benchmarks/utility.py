@@ -122,7 +122,9 @@ def _plan_9500(name: str, network: Network) -> Row:
 
 def _run_9500(name: str, network: Network) -> Row:
     with tempfile.TemporaryDirectory() as folder:
-        result, seconds = timed(relight.run, OUTAGES_9500[name][0](network), "bilevel", out=folder)
+        result, seconds = timed(
+            relight.run, OUTAGES_9500[name][0](network), controller="bilevel", out=folder
+        )
     memory_gb = peak_memory_mb() / 1000
     return {
         "Outage": name,

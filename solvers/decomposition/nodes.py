@@ -76,20 +76,38 @@ class DecisionSplitter:
             key=lambda each: (-self._scores[each] * (doubts[each] + 0.01), each),
         )
         tried = [*new[:_TRIED_NEW_DECISIONS], *known[:_TRIED_DECISIONS]]
+        children = {each: self._children(node.families[each[0]], each[1]) for each in tried}
+        # All are priced in one go, which keeps every core busy.
+        self._pricer.price(
+            [
+                (child, points[stage])
+                for (stage, decision), own in children.items()
+                for child in own
+                if child and (node.families[stage].key, decision) not in self._rises
+            ]
+        )
         for stage, decision in tried:
             self._scores[stage, decision] = self._score(
-                node, stage, decision, points[stage], scale_usd
+                node, stage, decision, children[stage, decision], points[stage], scale_usd
             )
         stage, decision = max(tried, key=self._scores.__getitem__)
         family = node.families[stage]
         return [node.with_family(stage, family.fixed(decision, value)) for value in (False, True)]
 
+    def _children(self, family: Family, decision: int) -> list[Family | None]:
+        return [narrow(self._problem.grid, family.fixed(decision, x)) for x in (False, True)]
+
     def _score(
-        self, node: Node, stage: int, decision: int, point: Floats, scale_usd: float
+        self,
+        node: Node,
+        stage: int,
+        decision: int,
+        children: list[Family | None],
+        point: Floats,
+        scale_usd: float,
     ) -> float:
         """Score a decision by the product of what its two children add to the bound."""
         problem, family = self._problem, node.families[stage]
-        children = [narrow(problem.grid, family.fixed(decision, value)) for value in (False, True)]
         if (family.key, decision) not in self._rises:
             requests = [(each, point) for each in (family, *children) if each]
             parent, *others = (price.usd_per_h for price in self._pricer.price(requests))

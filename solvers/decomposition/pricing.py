@@ -4,8 +4,10 @@ A cut for a family, with its open decisions relaxed, also holds for all its memb
 """
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from threading import Lock
 
 import numpy as np
 
@@ -145,11 +147,15 @@ class Pricer:
                         )
 
     def _solve(self, tasks: list[tuple[_Piece, Floats]]) -> None:
-        solves = [(self._program(piece), point) for piece, point in tasks]
+        """Price by cone programs. One thread writes a program while another solves."""
+        pieces = {piece.key: piece for piece, _ in tasks}
+        programs = {key: _Once(partial(self._written, piece)) for key, piece in pieces.items()}
         found = in_parallel(
-            lambda each: each[0].price(each[1], self.effort, self._tolerance), solves
+            lambda task: programs[task[0].key]().price(task[1], self.effort, self._tolerance), tasks
         )
-        self.effort.work += sum(program.work for program, _ in solves)
+        self.effort.work += sum(programs[piece.key]().work for piece, _ in tasks)
+        for key, program in programs.items():
+            self._keep(key, program())
         for (piece, point), price in zip(tasks, found, strict=True):
             if piece.feeder:
                 piece.feeder.cuts.append(price.cut[: 1 + len(self.grid.profiles)])
@@ -217,13 +223,25 @@ class Pricer:
             seen[len(self.grid.profiles) :][~piece.subnet.links] = 0.0
         return seen
 
-    def _program(self, piece: _Piece) -> Relaxation:
-        if piece.key not in self._programs:
-            self._programs[piece.key] = Relaxation(
-                self.grid, piece.family, self._level_range, piece.subnet
-            )
-            self.effort.work += self._programs[piece.key].work / 2
-            if len(self._programs) > _KEPT_PROGRAMS:
-                self._programs.popitem(last=False)
-        self._programs.move_to_end(piece.key)
-        return self._programs[piece.key]
+    def _written(self, piece: _Piece) -> Relaxation:
+        known = self._programs.get(piece.key)
+        return known or Relaxation(self.grid, piece.family, self._level_range, piece.subnet)
+
+    def _keep(self, key: bytes, program: Relaxation) -> None:
+        if key not in self._programs:
+            self._programs[key] = program
+            self.effort.work += program.work / 2
+        self._programs.move_to_end(key)
+        if len(self._programs) > _KEPT_PROGRAMS:
+            self._programs.popitem(last=False)
+
+
+class _Once:
+    """Writes a program when the first thread asks for it."""
+
+    def __init__(self, write: Callable[[], Relaxation]) -> None:
+        self._write, self._lock = cache(write), Lock()
+
+    def __call__(self) -> Relaxation:
+        with self._lock:
+            return self._write()

@@ -33,7 +33,7 @@ class Affine:
         if isinstance(value, Affine):
             return value
         weights = np.asarray(value, dtype=float).reshape(-1, 1)
-        return Affine(np.full(weights.shape, ONE, dtype=np.intp), weights)
+        return Affine(np.zeros(weights.shape, dtype=np.intp), weights)
 
     @staticmethod
     def join(parts: Sequence["Affine"]) -> "Affine":
@@ -56,9 +56,10 @@ class Affine:
         return Affine(self.columns[rows], self.weights[rows])
 
     def __add__(self, other: Operand) -> "Affine":
-        addend = Affine.of(other)
-        length = len(addend) if len(self) == 1 else len(self)
-        left, right = self._stretched(length), addend._stretched(length)
+        left, right = self, Affine.of(other)
+        if (length := len(left.columns)) != len(right.columns):
+            length = len(right) if length == 1 else length
+            left, right = left._stretched(length), right._stretched(length)
         return Affine(
             np.concatenate((left.columns, right.columns), axis=1),
             np.concatenate((left.weights, right.weights), axis=1),
@@ -116,7 +117,7 @@ class Affine:
         return values
 
     def _stretched(self, length: int) -> "Affine":
-        if len(self) == length:
+        if len(self.columns) == length:
             return self
         if len(self) != 1:
             raise ValueError(f"cannot combine expressions of lengths {len(self)} and {length}")
@@ -124,4 +125,4 @@ class Affine:
 
     @staticmethod
     def _zeros(length: int, width: int) -> "Affine":
-        return Affine(np.full((length, width), ONE, dtype=np.intp), np.zeros((length, width)))
+        return Affine(np.zeros((length, width), dtype=np.intp), np.zeros((length, width)))
