@@ -36,6 +36,8 @@ class Planner:
         self._settings, self._effort, self._headroom = settings, effort, headroom
         self.most_intervals = math.inf
         self._whole: Problem | None = None
+        self.chosen = Schedule((), ())
+        """The sketch's schedule for the latest plan."""
 
     def pose(self, case: Case, situation: Situation) -> Problem:
         """The rest of the outage, for a case and a situation of the sketch."""
@@ -74,7 +76,7 @@ class Planner:
 
     def _priced(self, sketched: Problem, answer: Answer) -> Plan:
         self._effort.tell("Dispatching the plan")
-        problem = self.whole(sketched)
+        problem, self.chosen = self.whole(sketched), answer.schedule
         carried = replace(answer, schedule=self.carried_over(sketched, answer.schedule))
         try:
             return self._ordered(sketched, carried)

@@ -14,13 +14,16 @@ from solvers.backends.effort import Effort, Watcher
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
+from solvers.bounds.bound import lower_bound_usd
 from solvers.crews.scheduling import scheduled_jobs
 from solvers.decomposition.search import (
     CONTROL_PROOF_WORK,
+    DEFAULT_GAP,
     PLAN_PROOF_WORK,
     search,
 )
 from solvers.dispatch.dispatcher import dispatch_work, intervals_within
+from solvers.dispatch.priced_plan import checked_bound_usd
 from solvers.formulation.whole_model import write_whole_model
 from solvers.modelling.program import SearchLimits
 from solvers.network.grid import PlanningGrid
@@ -30,14 +33,15 @@ from solvers.plan import Plan, Stage
 from solvers.planner import Planner
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
-from solvers.problem.restoration import NO_PLAN, Answer, Problem
+from solvers.problem.restoration import NO_PLAN, Answer, Problem, Schedule
 from solvers.problem.settings import OPEN_ENDED_NODE_FACTOR, PlanSettings
 from solvers.staging.stager import STAGE_WORK, staged_schedules
 
 _WHOLE_MODEL_GAP = 1e-4
 _NODE_LIMIT = 100_000
 _FIRST_STAGE_WORK = STAGE_WORK / 10
-_SHARE_FOR_DISPATCH = 0.4
+_SHARE_FOR_DISPATCH, _SHARE_BEFORE_BRANCHING = 0.4, 0.8
+_TREE_BOUND_WORK = 15_000.0
 _CUT_SHORT = "The search was interrupted, so this is the best plan that it had found."
 _FEW_DECISIONS = 24
 
@@ -78,11 +82,40 @@ def plan_restoration(
 
     effort.reserved_work = dispatch_work(sketch.buses_in_focus, problem.horizon)
     proving = _proving(problem, sketch, settings, proof_work)
-    searched = partial(search, problem, settings, effort, proving, is_sketch=not sketch.is_whole)
-    plan = planner.plan(problem, partial(searched, cautious=cautious))
+    wants_bound = settings.open_ended or proof_work > CONTROL_PROOF_WORK
+    bound = partial(_tree_bound_usd, planner, problem, settings, effort)
+    searched = partial(search, problem, settings, effort, proving, cautious=cautious)
+    if sketch.is_whole:
+        plan = planner.plan(problem, partial(searched, other_bound=bound if wants_bound else None))
+    else:
+        # A sketch's cost is only an estimate, so the bound waits for the dispatch.
+        plan = planner.plan(problem, partial(searched, is_sketch=True))
+        if wants_bound:
+            effort.reserved_work = 0.0
+            bound_usd = bound(planner.chosen, plan.objective_usd)
+            bound_usd = checked_bound_usd(problem, bound_usd, plan.objective_usd)
+            plan = replace(plan, lower_bound_usd=bound_usd, seconds=effort.seconds)
     if effort.is_cut_short:
         plan = replace(plan, notes=(*plan.notes, _CUT_SHORT))
     return plan
+
+
+def _tree_bound_usd(
+    planner: Planner,
+    sketched: Problem,
+    settings: PlanSettings,
+    effort: Effort,
+    schedule: Schedule,
+    plan_usd: float,
+) -> float:
+    """The bound from whole trees. It leaves time for branching where that can follow."""
+    effort.tell("Proving a lower bound")
+    whole = planner.whole(sketched)
+    share_of_time = _SHARE_BEFORE_BRANCHING if planner.sketch.is_whole else 1.0
+    effort.allow(math.inf if settings.open_ended else _TREE_BOUND_WORK, share_of_time)
+    families = whole.families(planner.carried_over(sketched, schedule))
+    gap = DEFAULT_GAP if settings.gap is None else settings.gap
+    return lower_bound_usd(whole, effort, plan_usd=plan_usd, gap=gap, configurations=families)
 
 
 def _proving(problem: Problem, sketch: Sketch, settings: PlanSettings, wanted: float) -> float:

@@ -23,7 +23,8 @@ PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
 """The work for branching. A controller needs no bound, only the better plans that it may find."""
 
-_DEFAULT_GAP, _WIDE_GAP = 0.01, 0.03
+DEFAULT_GAP = 0.01
+_WIDE_GAP = 0.03
 _SMALLEST_GAP = 1e-5
 _SIZED_BUSES = 60, 140
 """The fewest and the most buses by which the work of the exchanges is sized."""
@@ -57,7 +58,8 @@ def search(
     effort.tell("Searching for a first plan")
     first, *others = candidates or first_schedules(problem, pricer)
     if is_sketch and problem.grid.stores.truck_count and not problem.grid.case.has_block_loads:
-        problem = problem.on_average()  # the master's programs grow fast with the outlooks
+        # The master's programs grow fast with the outlooks. Only the stages were compared on all.
+        problem, others = problem.on_average(), []
     incumbent = Incumbent(problem, pricer)
     effort.allow(math.inf)
     for schedule in (first, *others):
@@ -69,7 +71,7 @@ def search(
     with suppress(LimitReachedError):
         incumbent.improve()
 
-    gap = max(settings.gap or 0.0, _SMALLEST_GAP) if settings.open_ended else _DEFAULT_GAP
+    gap = max(settings.gap or 0.0, _SMALLEST_GAP) if settings.open_ended else DEFAULT_GAP
     tree, bound_usd = BranchAndBound(incumbent, gap), 0.0
     _branch(tree, effort, min(proof_work, PLAN_PROOF_WORK))
     if (
@@ -77,7 +79,6 @@ def search(
         and incumbent.best
         and tree.lower_bound_usd < (1 - max(gap, _WIDE_GAP)) * incumbent.cost_usd
     ):
-        effort.tell("Proving a lower bound")
         bound_usd = other_bound(incumbent.best[0], incumbent.cost_usd)
     if math.isinf(proof_work) and bound_usd < (1 - gap) * incumbent.cost_usd:
         _branch(tree, effort, proof_work)
@@ -116,7 +117,7 @@ def first_schedules(problem: Problem, pricer: Pricer) -> list[Schedule]:
     # Where all load can be served, the losses are what is left to gain, on any feeder.
     least_usd = _LEAST_LOSS_USD * grid.case.costs.switch_operation
     calm_usd = total_usd([stage for stage in found[0] if not stage.choice.is_short])
-    if calm_usd < max(least_usd, _DEFAULT_GAP * total_usd(found[0])):
+    if calm_usd < max(least_usd, DEFAULT_GAP * total_usd(found[0])):
         return schedules
     return [*schedules, _exchanged_schedule(problem, pricer)]
 

@@ -41,7 +41,7 @@ def priced_plan(
         routes=_routes(problem, answer.route),
         points=dispatch.points,
         cost_usd=cost_usd,
-        lower_bound_usd=_checked_bound_usd(problem, answer.lower_bound_usd, cost_usd.total),
+        lower_bound_usd=checked_bound_usd(problem, answer.lower_bound_usd, cost_usd.total),
         seconds=effort.seconds,
         solver=settings.solver,
         repair_cost_usd=float(dispatch.tightening_usd),
@@ -51,7 +51,7 @@ def priced_plan(
     )
 
 
-def _checked_bound_usd(problem: Problem, bound_usd: float, cost_usd: float) -> float:
+def checked_bound_usd(problem: Problem, bound_usd: float, cost_usd: float) -> float:
     """The bound, which rounding may have put a little above the cost. Any more is a fault."""
     blackout_usd = problem.transitions.block_usd_per_h.sum() * problem.horizon.hours.sum()
     if bound_usd > cost_usd * (1 + _ROUNDING) + _ROUNDING**1.5 * blackout_usd + 0.01:
