@@ -1,9 +1,10 @@
 """The paper's Scheme III, and the same with the future known."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from controllers.interface.base import Clairvoyant, Controller
-from controllers.interface.commands import Command, Note, WakeAt
+from controllers.interface.commands import Command, Note, Prediction, SendTruck, WakeAt
 from controllers.interface.observation import Observation
 from controllers.optimising.crews import is_on_time
 from controllers.optimising.levels import (
@@ -153,10 +154,21 @@ class Bilevel(Controller):
             Note("plan", detail, cost_usd=None if quick else plan.objective_usd),
             # A first stage does not look far enough to tell a crew to stop.
             *self._orders(observation, plan, call_off=not quick),
-            # Trucks wait for the correction that follows, which may route them otherwise.
-            *setpoints(case, observation, planned_point(observation, plan), destinations={}),
+            *self._first_setpoints(observation, plan),
             WakeAt(observation.time_s),
         ]
+
+    def _first_setpoints(self, observation: Observation, plan: Plan) -> list[Command]:
+        """The plan's own, unless they could trip block loads before the correction follows."""
+        case = self._case
+        if case.has_block_loads and case.dc_links:
+            with suppress(SolverError):
+                corrections = self.lower.correct(case, observation, plan)
+                return [
+                    each for each in corrections if not isinstance(each, SendTruck | Prediction)
+                ]
+        # Trucks wait for that correction, which may route them otherwise.
+        return setpoints(case, observation, planned_point(observation, plan), destinations={})
 
     def _orders(
         self, observation: Observation, plan: Plan, *, call_off: bool = True

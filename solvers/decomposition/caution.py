@@ -1,7 +1,7 @@
-"""Leave out slow switching that gains little.
+"""Prices on two risks that no outlook shows: slow switching, and living on stored energy.
 
 A manual operation ties the operator's hands. If a repair calls for undoing it, the load that is
-still short waits for a crew. No outlook shows that risk, so it is given a price.
+still short waits for a crew. And energy that a battery has spent is missing after the next fault.
 """
 
 from copy import copy
@@ -16,6 +16,20 @@ from solvers.problem.restoration import Problem, Schedule
 
 _CHANCE_OF_HOLDING_UP_A_REPAIR = 0.05
 """The chance that a slow operation makes the final shortage last one operating time more."""
+_WORTH_OF_A_RESERVE = 0.01
+"""The chance that a kWh left in a battery saves one from going unserved."""
+
+
+def with_stored_energy_priced(problem: Problem) -> tuple[Problem, float]:
+    """The problem with a price on what batteries give, and the most that this can add to a plan."""
+    grid, stores = problem.grid, problem.grid.stores
+    usd_per_h = (
+        _WORTH_OF_A_RESERVE * grid.case.costs.unserved_per_kwh * grid.base_kva * stores.can_charge
+    )
+    wary = copy(problem)
+    wary.grid = copy(grid)
+    wary.grid.stores = replace(stores, fuel_usd_per_h=stores.fuel_usd_per_h + usd_per_h)
+    return wary, float(usd_per_h @ stores.rating * problem.horizon.hours.sum())
 
 
 def without_marginal_switching(

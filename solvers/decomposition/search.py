@@ -9,7 +9,7 @@ import numpy as np
 from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.decomposition.branching import BranchAndBound
-from solvers.decomposition.caution import without_marginal_switching
+from solvers.decomposition.caution import with_stored_energy_priced, without_marginal_switching
 from solvers.decomposition.dive import dive, least_switching
 from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
@@ -50,10 +50,11 @@ def search(
 ) -> Answer:
     """The best plan that can be found, and a bound on all plans.
 
-    `proof_work` bounds the branching, which also ends at the settings' gap. A `cautious` plan then
-    leaves out slow switching that gains little. `candidates` replace the first search. Where
-    branching is slow to close the gap, `other_bound` is asked, given the best plan and its cost.
+    `proof_work` bounds the branching, which also ends at the settings' gap. A `cautious` plan
+    spares batteries, and slow switching that gains little. `candidates` replace the first search.
+    Where branching is slow, `other_bound` is asked, given the best plan and its cost.
     """
+    problem, added_usd = with_stored_energy_priced(problem) if cautious else (problem, 0.0)
     pricer = Pricer(problem.grid, problem.horizon.levels, effort, settings.gap)
     effort.tell("Searching for a first plan")
     first, *others = candidates or first_schedules(problem, pricer)
@@ -82,7 +83,7 @@ def search(
         bound_usd = other_bound(incumbent.best[0], incumbent.cost_usd)
     if math.isinf(proof_work) and bound_usd < (1 - gap) * incumbent.cost_usd:
         _branch(tree, effort, proof_work)
-    bound_usd = max(bound_usd, tree.lower_bound_usd)
+    bound_usd = max(bound_usd, tree.lower_bound_usd) - added_usd
     if incumbent.best is not None:
         schedule, routing = incumbent.best
         notes = (_GAVE_UP,) if tree.gave_up and not effort.spent else ()
@@ -97,7 +98,7 @@ def search(
     if route is None:
         route = problem.legs.staying_put()
         schedule = first.held_up_at(problem.grid, route.presence(*problem.reachable.shape)[0])
-    return Answer(schedule, route, tree.lower_bound_usd, (_UNPRICED,))
+    return Answer(schedule, route, bound_usd, (_UNPRICED,))
 
 
 def _branch(tree: BranchAndBound, effort: Effort, work: float) -> None:
