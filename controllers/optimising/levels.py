@@ -138,7 +138,7 @@ class LowerLevel(_Level):
         """Commands for all but the switches. Raising `PlanOutdatedError` asks for a new plan."""
         timetable = Timetable(case, observation, plan)
         situation = situation_of(case, observation, timetable.jobs)
-        same_run = observation.time_s > self._last_s
+        same_run = observation.time_s >= self._last_s and observation.time_s > 0
         if not (
             same_run
             and self._corrector
