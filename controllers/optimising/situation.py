@@ -41,6 +41,11 @@ def situation_of(case: Case, observation: Observation, jobs: tuple[Job, ...] = (
         repaired_branches=observation.repaired_branches,
         forming=frozenset(forming),
         interruptions=observation.interruptions,
+        surges={
+            x: now.pickup_kw / now.served_kw
+            for x, now in observation.loads.items()
+            if now.pickup_kw
+        },
         faults=tuple(replace(each.fault, repair_s=each.left_s) for each in observation.faults),
         crews=tuple(CrewState(crew, now.travel_s, now.job, now.left_s) for crew, now in crews),
         jobs=jobs,

@@ -78,6 +78,8 @@ class Situation:
     """The terminals that form an island now."""
     interruptions: dict[str, Interruption] = field(default_factory=dict)
     """The present or latest interruption of each load that has had one."""
+    surges: dict[str, float] = field(default_factory=dict)
+    """The cold-load surge that is measured, as a share of each load that has one."""
     faults: tuple[Fault, ...] = ()
     """The faults that stand, each with the work that is left as its `repair_s`."""
     crews: tuple[CrewState, ...] = ()

@@ -34,6 +34,8 @@ class Pickups:
         surge = _surge(
             grid, np.nan_to_num(end_s - start_s), starts_s[:, None] - np.nan_to_num(end_s)
         )
+        measured = [grid.situation.surges.get(load.name, 0.0) for load in grid.network.loads]
+        surge[0] = np.maximum(surge[0], np.round(measured, 9))
         return Pickups(grid, starts_s, np.where(is_back, np.nan, start_s), surge * is_back)
 
     def returning(self, interval: int, lag_s: Floats | float) -> Floats:
