@@ -22,7 +22,7 @@ _PASSES = 10
 _FINEST_GAP, _COARSEST_GAP = 1e-4, 0.05
 _IDLE_SHARE, _SLACK_SHARE = 0.4, 0.05
 """Of the gap: for intervals that are not worked on, and for trees that are not told apart."""
-_WILD_SHARE = 0.5
+_WILD_SHARE = 0.15
 """While new columns gain more than this share of the plan's cost, tariffs are not worth a proof."""
 _FIRST_LINK_PRICES = 0.9, 0.0
 """As shares of a typical load's price: when power is short, and when it is not."""
@@ -102,19 +102,16 @@ class _Proof:
         hours = self._hours[[each.interval for each in tariffs]].sum()
         least_usd_per_h = _SLACK_SHARE * gap_usd / hours / max(search.source_count, 1)
 
-        known = len(search.columns)
         search.set_tariffs(tariffs)
+        wild_usd = _WILD_SHARE * self._plan_usd
         has_news = search.add_columns(least_usd_per_h)
-        gains_usd = (
-            max(x.gain(mixture.tariffs[x.interval]), 0.0) * self._hours[x.interval]
-            for x in search.columns[known:]
-        )
-        if sum(gains_usd) > _WILD_SHARE * self._plan_usd and not effort.spent:
-            return self._usd
         for _ in range(_PASSES):
+            if search.column_gains_usd_per_h() @ self._hours > wild_usd and not effort.spent:
+                return self._usd
             if effort.spent or not search.deepen(least_usd_per_h):
                 break
             has_news = True
+            search.add_columns(max(least_usd_per_h, 2 * wild_usd / hours / search.source_count), True)
         has_news |= search.add_columns(least_usd_per_h)
 
         dark_usd_per_h = self._ways.dark_usd_per_h.sum(axis=2)

@@ -56,9 +56,10 @@ class TreeSearch:
         self._programs: OrderedDict[Node, TreeProgram] = OrderedDict()
         self._tariffs: Sequence[Tariff] = ()
         self._gains: dict[Node, _Gain] = {}
+        self._old_columns = 0
 
     def set_tariffs(self, tariffs: Sequence[Tariff]) -> None:
-        self._tariffs, self._gains = tariffs, {}
+        self._tariffs, self._gains, self._old_columns = tariffs, {}, len(self.columns)
         self._appraise(self.nodes)
 
     def excess_usd_per_h(self) -> Floats:
@@ -66,10 +67,21 @@ class TreeSearch:
         best = (totals.max(axis=0, initial=0.0) for _, _, totals in self._by_source())
         return sum(best, np.zeros(len(self._tariffs)))
 
-    def add_columns(self, least_usd_per_h: float) -> bool:
+    def column_gains_usd_per_h(self) -> Floats:
+        """By interval, what each source's best new column gains together."""
+        tariffs, best = {x.interval: x for x in self._tariffs}, defaultdict[tuple, float](float)
+        for column in self.columns[self._old_columns :]:
+            key = column.interval, column.tree.source
+            best[key] = max(best[key], column.gain(tariffs[column.interval]))
+        intervals = np.array([interval for interval, _ in best], dtype=np.intp)
+        return np.bincount(intervals, list(best.values()), len(self._ways.horizon)).astype(float)
+
+    def add_columns(self, least_usd_per_h: float, solved=False) -> bool:
         """Dispatch each source's most promising tree, and say whether there was any."""
         tasks, outlooks = [], range(len(self._ways.levels))
         for nodes, owns, _ in self._by_source():
+            if solved:
+                owns[[not len(x._tried) for x in nodes]] = -np.inf
             for place, tariff in enumerate(self._tariffs):
                 best = int(owns[:, place].argmax())
                 if owns[best, place] > least_usd_per_h:
