@@ -1,10 +1,13 @@
 """The lower bound: tariffs from a mixture of trees, and a proof that no tree beats them by much."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
+from scenarios.arrays import Bools, Floats
 from solvers.backends.effort import Effort
 from solvers.backends.errors import SolverError
 from solvers.bounds.growth import Tariff
@@ -17,16 +20,19 @@ from solvers.network.configurations import Family
 from solvers.problem.restoration import Problem
 
 _FEWEST_SWEEPS = 4
-"""No proof takes less work than so many solves of the grid at every interval and outlook."""
-_PASSES = 10
+"""No proof takes less work than so many solves of the grid in every interval."""
+_PASSES = 15
 _FINEST_GAP, _COARSEST_GAP = 1e-4, 0.05
 _IDLE_SHARE, _SLACK_SHARE = 0.4, 0.05
 """Of the gap: for intervals that are not worked on, and for trees that are not told apart."""
-_WILD_SHARE = 0.15
+_WILD_SHARE = 0.3
 """While new columns gain more than this share of the plan's cost, tariffs are not worth a proof."""
 _FIRST_LINK_PRICES = 0.9, 0.0
 """As shares of a typical load's price: when power is short, and when it is not."""
+_STORE_SHARE = 0.1
+"""The share of the stores' power that is taken to hang on an interval's link prices."""
 _KEPT_PROBABILITY = 0.2
+"""Damps the move to the worst probabilities, which also keeps each above 0."""
 
 
 def lower_bound_usd(
@@ -43,90 +49,136 @@ def lower_bound_usd(
     can prove no more. `configurations` are a good plan's, by interval, and only speed that up.
     """
     ways, first = Ways(problem), problem.options(0)
-    master = Master(ways, problem.legs, effort)
-    unreachable_usd = ways.unreachable_usd_per_h @ master.horizon.hours
-    running_usd = float(worst_probabilities(master.horizon, unreachable_usd) @ unreachable_usd)
+    horizon, target_usd = ways.horizon, (1 - gap) * plan_usd
+    unreachable_usd = ways.unreachable_usd_per_h @ horizon.hours
+    running_usd = float(worst_probabilities(horizon, unreachable_usd) @ unreachable_usd)
 
-    def is_enough() -> bool:
-        bound_usd = problem.transitions.with_least_waiting_usd(running_usd, first)
-        return effort.spent or bound_usd >= (1 - gap) * plan_usd
+    def bound_usd() -> float:
+        return problem.transitions.with_least_waiting_usd(running_usd, first)
 
-    sweep_work = len(ways.levels) * (ways.live @ ways.grid.block_size).sum() / 2
-    if not is_enough() and effort.work + _FEWEST_SWEEPS * sweep_work < effort.work_limit:
-        with suppress(SolverError):
-            proof = _Proof(ways, master, effort, plan_usd, gap)
-            proof.start_from(configurations)
-            while not is_enough() and not proof.is_finished:
-                running_usd = max(running_usd, proof.step())
-    return problem.transitions.with_least_waiting_usd(running_usd, first)
-
-
-class _Proof:
-    def __init__(
-        self, ways: Ways, master: Master, effort: Effort, plan_usd: float, gap: float
-    ) -> None:
-        self._ways, self._master, self._effort = ways, master, effort
-        self._search, self._hours = TreeSearch(ways, effort), master.horizon.hours
-        self._plan_usd = min(plan_usd, (ways.dark_usd_per_h.sum(axis=2) @ self._hours).max())
-        self._gap_usd = min(max(gap, _FINEST_GAP), _COARSEST_GAP) * self._plan_usd
-        self._probabilities, self._usd = master.horizon.probabilities, 0.0
-        self._cuts: list[tuple[Tariff, float]] = []
-        self.is_finished = False
-
-    def start_from(self, configurations: Sequence[Family]) -> None:
-        """Make columns of a plan's trees."""
-        ways, grid, tasks = self._ways, self._ways.grid, []
-        nodes = {tree: Node(ways, tree, []) for tree in ways.trees_of(configurations)}
-        self._search.nodes += nodes.values()
-        typical = np.median(grid.case.unserved_usd_per_kwh) * grid.base_kva
-        prices = np.full((len(ways.levels), len(grid.links)), typical)
-        for interval, family in enumerate(configurations):
-            for node in (nodes[tree] for tree in ways.trees_of([family])):
-                for share in _FIRST_LINK_PRICES[: 1 + bool(len(node.terminals))]:
-                    tariff = Tariff(interval, self._probabilities, np.zeros(0), share * prices)
-                    tasks.append(Task(node, tariff, range(len(prices))))
-        self._search.solve(tasks)
-
-    def step(self) -> float:
-        """Set new tariffs, search the trees at them, and give the bound so far."""
-        search, effort = self._search, self._effort
-        mixture = self._master.mix(search.columns, self._probabilities)
-        worst = worst_probabilities(self._master.horizon, mixture.usd)
-        self._probabilities = worst + _KEPT_PROBABILITY * (self._probabilities - worst)
-        unproven_usd = worst @ mixture.usd - self._usd
-        gap_usd = max(self._gap_usd, min(unproven_usd, _COARSEST_GAP * self._plan_usd))
-        tariffs = self._tariffs_that_matter(mixture, _IDLE_SHARE * gap_usd)
-        if not tariffs or unproven_usd <= _SLACK_SHARE * self._gap_usd:
-            self.is_finished = True
-            return self._usd
-        hours = self._hours[[each.interval for each in tariffs]].sum()
-        least_usd_per_h = _SLACK_SHARE * gap_usd / hours / max(search.source_count, 1)
-
-        search.set_tariffs(tariffs)
-        wild_usd = _WILD_SHARE * self._plan_usd
-        has_news = search.add_columns(least_usd_per_h)
-        for _ in range(_PASSES):
-            if search.column_gains_usd_per_h() @ self._hours > wild_usd and not effort.spent:
-                return self._usd
-            if effort.spent or not search.deepen(least_usd_per_h):
+    sweep_work = (ways.live @ ways.grid.block_size).sum() / 2
+    is_hopeless = effort.work + _FEWEST_SWEEPS * sweep_work >= effort.work_limit
+    if is_hopeless or effort.spent or bound_usd() >= target_usd:
+        return bound_usd()
+    with suppress(SolverError):
+        for found_usd in _bounds_usd(problem, ways, effort, plan_usd, gap, configurations):
+            running_usd = max(running_usd, found_usd)
+            if effort.spent or bound_usd() >= target_usd:
                 break
-            has_news = True
-            search.add_columns(max(least_usd_per_h, 2 * wild_usd / hours / search.source_count), True)
-        has_news |= search.add_columns(least_usd_per_h)
+    return bound_usd()
 
-        dark_usd_per_h = self._ways.dark_usd_per_h.sum(axis=2)
-        for tariff, excess_usd_per_h in zip(tariffs, search.excess_usd_per_h(), strict=True):
-            expected_usd_per_h = tariff.probabilities @ dark_usd_per_h[:, tariff.interval]
-            self._cuts.append((tariff, expected_usd_per_h - tariff.rents.sum() - excess_usd_per_h))
-        before_usd, self._usd = self._usd, max(self._usd, self._master.bound_usd(self._cuts))
-        self.is_finished = not has_news and self._usd - before_usd <= _SLACK_SHARE * gap_usd
-        return self._usd
 
-    def _tariffs_that_matter(self, mixture: Mixture, idle_usd: float) -> list[Tariff]:
-        """Leave out the intervals that together could add no more than `idle_usd` to the bound."""
+def _bounds_usd(
+    problem: Problem,
+    ways: Ways,
+    effort: Effort,
+    plan_usd: float,
+    gap: float,
+    configurations: Sequence[Family],
+) -> Iterator[float]:
+    """A bound after each round: for the mean outlook, which is quick, and then for all."""
+    blackout_usd = ways.dark_usd_per_h.sum(axis=2) @ ways.horizon.hours
+    scale_usd = min(plan_usd, blackout_usd.max())
+    probabilities = worst_probabilities(ways.horizon, blackout_usd)
+    search = TreeSearch(ways, effort)
+    seeds = {tree: Node(ways, tree, []) for tree in ways.trees_of(configurations)}
+    search.nodes += seeds.values()
+    by_interval = [[seeds[tree] for tree in ways.trees_of([each])] for each in configurations]
+    phases = [(ways, probabilities)]
+    if len(probabilities) > 1:
+        phases.insert(0, (ways.averaged(probabilities), np.ones(1)))
+    for own, weights in phases:
+        search.use_outlooks_of(own)
+        search.solve(list(_first_tasks(own, by_interval)))
+        proof = _Proof(own, Master(own, problem.legs, effort), search, effort, scale_usd, weights)
+        yield from proof.rounds(_COARSEST_GAP, is_narrow=True)
+    yield from proof.rounds(gap, is_narrow=False)
+
+
+def _first_tasks(ways: Ways, by_interval: list[list[Node]]) -> Iterator[Task]:
+    """Have a plan's trees dispatched in their intervals."""
+    outlooks = range(len(ways.levels))
+    prices = np.full((len(outlooks), len(ways.grid.links)), ways.typical_usd_per_h)
+    for interval, nodes in enumerate(by_interval):
+        for node in nodes:
+            for share in _FIRST_LINK_PRICES[: 1 + bool(len(node.terminals))]:
+                tariff = Tariff(interval, ways.horizon.probabilities, np.zeros(0), share * prices)
+                yield Task(node, tariff, outlooks)
+
+
+@dataclass
+class _Proof:
+    """Column generation under one set of outlooks."""
+
+    ways: Ways
+    master: Master
+    search: TreeSearch
+    effort: Effort
+    plan_usd: float
+    probabilities: Floats
+    cuts: list[tuple[Tariff, float]] = field(default_factory=list)
+    bound_usd: float = 0.0
+
+    def rounds(self, gap: float, *, is_narrow: bool) -> Iterator[float]:
+        """The bound after each round, until it is as good as a mixture of trees can give.
+
+        Narrow rounds leave an interval out for good once it costs little, whatever its link prices.
+        """
+        counted, idle_share = np.ones(len(self.ways.horizon), dtype=bool), _IDLE_SHARE
+        wanted_usd = min(max(gap, _FINEST_GAP), _COARSEST_GAP) * self.plan_usd
+        while not self.effort.spent:
+            mixture = self.master.mix(self.search.columns, self.probabilities, counted)
+            worst = worst_probabilities(self.ways.horizon, mixture.usd)
+            self.probabilities = worst + _KEPT_PROBABILITY * (self.probabilities - worst)
+            unproven_usd = float(worst @ mixture.usd) - self.bound_usd
+            is_in_reach = not is_narrow and worst @ mixture.usd > (1 - gap) * self.plan_usd
+            if unproven_usd <= wanted_usd * (_SLACK_SHARE if is_in_reach else _IDLE_SHARE):
+                return
+            gap_usd = max(wanted_usd, min(unproven_usd / 3, _COARSEST_GAP * self.plan_usd))
+            matters = self._matters(mixture, idle_share * gap_usd, _STORE_SHARE * (not is_narrow))
+            tariffs = list(compress(mixture.tariffs, matters & counted))
+            before_usd, steps = self.bound_usd, self.search.step_count
+            if tariffs and self._search(tariffs, _SLACK_SHARE * gap_usd):
+                self.cuts += self._cuts(tariffs)
+                self.bound_usd = max(self.bound_usd, self.master.bound_usd(self.cuts))
+            yield self.bound_usd
+            if is_narrow:
+                counted &= matters
+            has_risen = self.bound_usd > before_usd + _SLACK_SHARE * gap_usd
+            if not has_risen and self.search.step_count == steps:
+                if is_narrow or idle_share == 0:
+                    return
+                idle_share = 0.0
+
+    def _search(self, tariffs: list[Tariff], slack_usd: float) -> bool:
+        """Search the trees, and say whether the tariffs have stood up well enough for a bound."""
+        search, hours = self.search, self.ways.horizon.hours
+        source_hours = hours[[x.interval for x in tariffs]].sum() * max(search.source_count, 1)
+        least_usd_per_h, wild_usd = slack_usd / source_hours, _WILD_SHARE * self.plan_usd
+        search.set_tariffs(tariffs)
+        search.add_columns(least_usd_per_h)
+        for _ in range(_PASSES):
+            if search.column_gains_usd_per_h() @ hours > wild_usd and not self.effort.spent:
+                return False
+            if self.effort.spent or not search.deepen(least_usd_per_h):
+                break
+            search.add_columns(2 * wild_usd / source_hours, tried_only=True)
+        search.add_columns(least_usd_per_h)
+        return True
+
+    def _cuts(self, tariffs: list[Tariff]) -> Iterator[tuple[Tariff, float]]:
+        """No configuration saves more than all rents and each source's excess together."""
+        for tariff, excess_usd_per_h in zip(tariffs, self.search.excess_usd_per_h(), strict=True):
+            dark_usd_per_h = self.ways.dark_usd_per_h[:, tariff.interval].sum(axis=1)
+            saved_usd_per_h = tariff.rents.sum() + excess_usd_per_h
+            yield tariff, float(tariff.probabilities @ dark_usd_per_h - saved_usd_per_h)
+
+    def _matters(self, mixture: Mixture, idle_usd: float, store_share: float) -> Bools:
+        """Marks all but the intervals that together are likely to add less than `idle_usd`."""
+        ways = self.ways
         link_prices = np.stack([each.link_prices for each in mixture.tariffs], axis=1)
-        by_stores = self._ways.grid.stores.rating.sum() * link_prices.max(axis=2, initial=0.0)
-        at_stake = mixture.usd_per_h - self._ways.unreachable_usd_per_h + by_stores
-        stakes_usd = self._hours * (self._probabilities @ at_stake)
+        at_stake = mixture.usd_per_h - ways.unreachable_usd_per_h
+        at_stake += store_share * ways.grid.stores.rating.sum() * link_prices.max(axis=2, initial=0)
+        stakes_usd = ways.horizon.hours * (self.probabilities @ at_stake)
         order = np.argsort(stakes_usd, kind="stable")
-        return [mixture.tariffs[t] for t in np.sort(order[stakes_usd[order].cumsum() > idle_usd])]
+        return np.asarray(stakes_usd[order].cumsum()[order.argsort()] > idle_usd)

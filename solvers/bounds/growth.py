@@ -43,7 +43,7 @@ class Growth:
         self._sizes = sparse.csr_array((size, (block, kind)), shape=(self._count, len(kinds)))
 
     def work(self, columns: int) -> float:
-        """The work of `block_gains` and `connected_gain`, in the unit of `Effort`."""
+        """The work of `gains` for so many arcs, in the unit of `Effort`."""
         arcs, entries = len(self._ways.head), len(self._terms) * len(self._ways.levels)
         return arcs / _ARCS_PER_WORK + columns * (entries + 3 * arcs) / _ENTRIES_PER_WORK
 
@@ -55,7 +55,49 @@ class Growth:
         is_own = self._profile[kinds, None] == np.arange(len(self._ways.grid.profiles))
         return np.asarray(gains.T @ (sizes[:, None] * is_own))
 
-    def block_gains(self, tariff: Tariff, prices: Complexes) -> Floats:
+    def rough_gains(self, tariff: Tariff, inside: Bools, most_supplied: Floats) -> Floats:
+        """A bound on all that trees can grow to, with one price of active power for the whole grid.
+
+        It rules out those that hold another feeder's fork without a solve. Any price gives a bound,
+        so it tries those of the links, and that of shedding in the heavier outlooks.
+        """
+        ways = self._ways
+        rank = ways.dark_usd_per_h[:, tariff.interval].sum(axis=1).argsort().argsort()
+        prices = ways.typical_usd_per_h * (rank[:, None] >= np.arange(len(rank)))
+        if tariff.link_prices.size:
+            quartiles = np.quantile(tariff.link_prices, (0.25, 0.5, 0.75), axis=1)
+            prices = np.hstack((prices, quartiles.T))
+        gains = self._block_gains(tariff, prices + 0j)
+        prizes = (
+            np.maximum(gains, 0.0)
+            * (ways.live[tariff.interval] & ~ways.grid.has_substation)[:, None]
+        )
+        bought = np.outer(np.nan_to_num(most_supplied, posinf=0.0), tariff.probabilities @ prices)
+        least = (bought + inside.T @ (gains - prizes) + prizes.sum(axis=0)).min(axis=1)
+        return np.where(np.isinf(most_supplied), np.inf, least)
+
+    def gains(
+        self, tariff: Tariff, arcs: Ints, prices: Complexes, tree: Ints, inside: Bools
+    ) -> tuple[Floats, Floats]:
+        """Bounds on what each arc adds to its `tree`, and on what all of a tree's arcs add.
+
+        `prices` run by outlook and arc, and `inside` by block and tree. `tree` is sorted.
+        """
+        gains, together = self._block_gains(tariff, prices), np.zeros(inside.shape[1])
+        first = np.arange(self._count)[:, None] == self._ways.head[arcs]
+        trees, starts = np.unique(tree, return_index=True)
+        # A block is fed through one arc only, so a tree gains it once, at the best of its prices.
+        found = self._connected_gain(
+            tariff.interval,
+            np.hstack((gains, np.maximum.reduceat(gains, starts, axis=1))),
+            ~inside.take(np.append(tree, trees), axis=1),
+            np.hstack((first, np.logical_or.reduceat(first, starts, axis=1))),
+        )
+        by_arc, jointly = np.split(found, [len(arcs)])
+        together[trees] = np.minimum(jointly, np.add.reduceat(by_arc, starts))
+        return by_arc, together
+
+    def _block_gains(self, tariff: Tariff, prices: Complexes) -> Floats:
         """What each block gains after its rent, with a column for each column of `prices`.
 
         The rows of `prices` are the outlooks.
@@ -73,17 +115,15 @@ class Growth:
         np.add.at(by_block, grid.terminals.block, by_terminal)
         return np.asarray(by_block)
 
-    def connected_gain(self, interval: int, gains: Floats, outside: Bools, first: Ints) -> Floats:
-        """For each column, a bound on the gain of any blocks `outside` that hang from a `first`.
+    def _connected_gain(self, interval: int, gains: Floats, outside: Bools, first: Bools) -> Floats:
+        """For each column, a bound on the gain of any blocks `outside` that hang from the `first`.
 
-        A block's distance is the least that the blocks on a way to it lose. A connected set loses
-        at least the distance of its farthest block, and holds no block that is farther.
+        A block's distance is the least that the blocks on a way to it lose. Such a set loses at
+        least the distance of its farthest block, and holds no block that is farther.
         """
-        ways, columns = self._ways, np.arange(len(first))
-        prizes = np.maximum(gains, 0.0) * outside
+        ways, prizes = self._ways, np.maximum(gains, 0.0) * outside
         tolls = np.where(outside, prizes - gains, np.inf)
-        distance = np.full(gains.shape, np.inf)
-        distance[first, columns] = tolls[first, columns]
+        distance = np.where(first, tolls, np.inf)
         arcs = np.flatnonzero(ways.may_feed[interval] & ~ways.grid.is_busbar[ways.tail])
         steps = sorted(zip(ways.tail[arcs].tolist(), ways.head[arcs].tolist(), strict=True))
         worthwhile = prizes.sum(axis=0)

@@ -1,11 +1,11 @@
 """The two linear programs over all intervals: one sets the prices, and one gives the bound."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from solvers.backends.cone import ConeProgram, ConeSolution
 from solvers.backends.effort import Effort
 from solvers.backends.errors import SolverError
@@ -52,20 +52,16 @@ class Master:
 
     def __init__(self, ways: Ways, legs: Legs, effort: Effort) -> None:
         self._ways, self._legs, self._effort = ways, legs, effort
-        horizon, count = ways.horizon, len(ways.levels)
-        self.horizon = replace(
-            horizon,
-            outlooks=horizon.outlooks[:count],
-            probabilities=horizon.probabilities[:count],
-            levels=ways.levels,
-            has_peak=False,
-        )
         self._unit_usd_per_h = ways.grid.dearest_usd_per_h / OBJECTIVE_SCALE
         self._stems = list(ways.stems())
 
-    def mix(self, columns: Sequence[Column], probabilities: Floats) -> Mixture:
-        """Cover each block at most once, with no more from a link than its stores supply."""
-        ways, hours, program = self._ways, self.horizon.hours, Program()
+    def mix(self, columns: Sequence[Column], probabilities: Floats, counted: Bools) -> Mixture:
+        """Cover each block at most once, with no more from a link than its stores supply.
+
+        In an interval that is not `counted`, stores charge freely and all reachable load is served.
+        """
+        columns = [each for each in columns if counted[each.interval]]
+        ways, hours, program = self._ways, self._ways.horizon.hours, Program()
         outlooks, intervals, blocks = ways.dark_usd_per_h.shape
         links, shares = len(ways.grid.links), program.variables(len(columns), lower=0)
         interval = np.array([each.interval for each in columns], dtype=np.intp)
@@ -79,7 +75,8 @@ class Master:
         owner, outlook, link = np.nonzero(taken)
         row = (outlook * intervals + interval[owner]) * links + link
         drawn = (taken[owner, outlook, link] * shares[owner]).sum_by(row, len(supply))
-        program.at_most(drawn + program.parameters(len(supply)), supply)
+        is_bound = np.tile(np.repeat(counted, links), outlooks)
+        program.at_most((drawn + program.parameters(len(supply)))[is_bound], supply[is_bound])
 
         saved = np.array([each.saved_usd_per_h for each in columns]).reshape(-1, outlooks)
         saved_usd = (hours[interval] * (saved @ probabilities) * shares).sum()
@@ -94,6 +91,7 @@ class Master:
         prices = np.clip(prices.reshape(outlooks, intervals, links) / weights, 0.0, dearest)
         chosen, usd_per_h = shares.value(found.values), ways.dark_usd_per_h.sum(axis=2)
         np.subtract.at(usd_per_h.T, interval, chosen[:, None] * saved)
+        usd_per_h[:, ~counted] = ways.unreachable_usd_per_h[:, ~counted]
         tariffs = [Tariff(t, probabilities, rents[t], prices[:, t]) for t in range(intervals)]
         return Mixture(tariffs, usd_per_h, usd_per_h @ hours + stores_usd.value(found.values))
 
@@ -116,11 +114,16 @@ class Master:
                 own + (prices * supply[slots[:, t].ravel()]).sum() - least_usd_per_h / unit
             )
         program.at_most(0, Affine.join(expected))
-        hours, outlook = np.tile(self.horizon.hours, outlooks), np.arange(len(rates)) // intervals
+        hours, outlook = (
+            np.tile(self._ways.horizon.hours, outlooks),
+            np.arange(len(rates)) // intervals,
+        )
         costs = (hours * rates).sum_by(outlook, outlooks) + stores_usd / unit
         return (
             unit
-            * self._solve(program, add_worst_expectation(program, self.horizon, costs)).intercept
+            * self._solve(
+                program, add_worst_expectation(program, self._ways.horizon, costs)
+            ).intercept
         )
 
     def _pass_rents_on(self, rents: Floats, worth_usd_per_h: Floats) -> None:
@@ -136,7 +139,7 @@ class Master:
 
     def _add_stores(self, program: Program) -> tuple[Affine, Affine]:
         """The supply by outlook, interval and link, and the stores' cost by outlook."""
-        grid, horizon, legs = self._ways.grid, self.horizon, self._legs
+        grid, horizon, legs = self._ways.grid, self._ways.horizon, self._legs
         taken = add_routes(program, grid, horizon, legs, 0.0, integer=False)
         uses = [add_store_use(program, grid, horizon, legs, taken) for _ in horizon.outlooks]
         return Affine.join([x.supply for x in uses]), Affine.join([x.usd for x in uses])

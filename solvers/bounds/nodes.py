@@ -16,11 +16,11 @@ class Node:
     """
 
     def __init__(self, ways: Ways, tree: Tree, frontier: list[int]) -> None:
-        self.tree, self._ways, self._arcs = tree, ways, tuple(frontier)
+        self.tree, self._arcs = tree, tuple(frontier)
         self.blocks, self.port_buses = np.array(tree.blocks), ways.tail_bus[frontier]
         self.terminals = np.flatnonzero((ways.grid.terminals.block[:, None] == self.blocks).any(1))
         self._links = ways.grid.terminals.link[self.terminals]
-        self.dark_usd_per_h: Floats = ways.dark_usd_per_h[:, :, self.blocks].sum(axis=2)
+        self.use_outlooks_of(ways)
         self.is_complete: Bools = ways.allows(tree, ())
         """Marks the intervals that may have the tree as it is."""
         self._narrow(frontier)
@@ -29,6 +29,14 @@ class Node:
         self._prices = np.zeros((1, len(self.terminals) + len(frontier)), dtype=complex)
         self._in_use = np.zeros(1, dtype=np.intp)
         self._tried = np.zeros((0, ways.levels.shape[2] + 2 * len(self.terminals)))
+
+    @property
+    def is_tried(self) -> bool:
+        return len(self._tried) > 0
+
+    def use_outlooks_of(self, ways: Ways) -> None:
+        self._ways = ways
+        self.dark_usd_per_h: Floats = ways.dark_usd_per_h[:, :, self.blocks].sum(axis=2)
         self.dispatched_at: dict[int, Floats] = {}
         """The link prices of the latest column in each interval."""
 

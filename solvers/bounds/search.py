@@ -18,7 +18,7 @@ from solvers.bounds.trees import Ways
 
 _KEPT_PROGRAM_WORK = 60_000.0
 _BUILDING_WORK = 40.0
-_ENTRIES_AT_ONCE = 200_000
+_ENTRIES_AT_ONCE = 40_000
 _NODES_PER_PASS = 6
 """For each source and interval."""
 _SHARE_OF_BEST = 0.3
@@ -52,11 +52,20 @@ class TreeSearch:
         self._ways, self._effort, self._growth = ways, effort, Growth(ways)
         self.nodes = [Node(ways, head, ways.frontier(head)) for head in ways.heads()]
         self.source_count = len(self.nodes)
+        self._most_supplied = {x.tree.source: ways.most_supplied(x.tree) for x in self.nodes}
         self.columns: list[Column] = []
         self._programs: OrderedDict[Node, TreeProgram] = OrderedDict()
         self._tariffs: Sequence[Tariff] = ()
         self._gains: dict[Node, _Gain] = {}
         self._old_columns = 0
+        self.step_count = 0
+        """How many solves and splits there have been."""
+
+    def use_outlooks_of(self, ways: Ways) -> None:
+        """Go on under other outlooks, for which the planes hold and the columns do not."""
+        self._ways, self._growth, self.columns = ways, Growth(ways), []
+        for node in self.nodes:
+            node.use_outlooks_of(ways)
 
     def set_tariffs(self, tariffs: Sequence[Tariff]) -> None:
         self._tariffs, self._gains, self._old_columns = tariffs, {}, len(self.columns)
@@ -69,19 +78,22 @@ class TreeSearch:
 
     def column_gains_usd_per_h(self) -> Floats:
         """By interval, what each source's best new column gains together."""
-        tariffs, best = {x.interval: x for x in self._tariffs}, defaultdict[tuple, float](float)
+        tariffs, best = (
+            {x.interval: x for x in self._tariffs},
+            defaultdict[tuple[int, object], float](float),
+        )
         for column in self.columns[self._old_columns :]:
             key = column.interval, column.tree.source
             best[key] = max(best[key], column.gain(tariffs[column.interval]))
         intervals = np.array([interval for interval, _ in best], dtype=np.intp)
         return np.bincount(intervals, list(best.values()), len(self._ways.horizon)).astype(float)
 
-    def add_columns(self, least_usd_per_h: float, solved=False) -> bool:
-        """Dispatch each source's most promising tree, and say whether there was any."""
+    def add_columns(self, least_usd_per_h: float, *, tried_only: bool = False) -> None:
+        """Dispatch each source's most promising tree, of all or of those solved before."""
         tasks, outlooks = [], range(len(self._ways.levels))
         for nodes, owns, _ in self._by_source():
-            if solved:
-                owns[[not len(x._tried) for x in nodes]] = -np.inf
+            if tried_only:
+                owns[[not x.is_tried for x in nodes]] = -np.inf
             for place, tariff in enumerate(self._tariffs):
                 best = int(owns[:, place].argmax())
                 if owns[best, place] > least_usd_per_h:
@@ -89,21 +101,19 @@ class TreeSearch:
         tasks = [x for x in tasks if x.node.lacks_column(x.tariff, least_usd_per_h)]
         self.solve(tasks)
         self._appraise([each.node for each in tasks])
-        return bool(tasks)
 
     def deepen(self, least_usd_per_h: float) -> bool:
         """Solve or split the nodes that may gain the most, and say whether there were any."""
         tasks, changed = [], list[Node]()
         for node, place in self._most_promising(least_usd_per_h):
             gain, tariff = self._gains[node], self._tariffs[place]
-            at_stake = gain.total[place] - np.sort(gain.by_arc[:, place])[:-1].sum()
-            doubts = tariff.probabilities * node.doubts_usd_per_h(tariff)
+            at_stake = gain.total[place]
+            doubts = np.maximum(tariff.probabilities, 1e-9) * node.doubts_usd_per_h(tariff)
             if doubts.sum() > max(at_stake, least_usd_per_h):
-                tasks.append(
-                    Task(node, tariff, np.flatnonzero(doubts >= doubts.max() / 2).tolist())
-                )
+                heaviest = node.dark_usd_per_h[:, tariff.interval]
+                tasks.append(Task(node, tariff, [int(np.lexsort((heaviest, doubts))[-1])]))
             elif gain.total[place] > gain.own[place] + least_usd_per_h / 2 and node.frontier:
-                changed += [node, *self._split(node, place, least_usd_per_h)]
+                changed += [node, *self._split(node, place)]
         self.solve(tasks)
         self._appraise([*changed, *(each.node for each in tasks)])
         return bool(changed or tasks)
@@ -117,19 +127,16 @@ class TreeSearch:
             for row in np.flatnonzero(chosen.any(axis=1)).tolist():
                 yield nodes[row], int(chosen[row].argmax())
 
-    def _split(self, node: Node, place: int, least_usd_per_h: float) -> Iterator[Node]:
-        """Split off the arcs that add the most, until the node's gain is halved."""
+    def _split(self, node: Node, place: int) -> Iterator[Node]:
+        """Split off the arcs that add the most."""
         gain, frontier = self._gains[node], node.frontier
-        left = gain.total[place]
-        enough = max(gain.own[place], left / 2) + least_usd_per_h / 2
-        for arc in np.argsort(-gain.by_arc[:, place], kind="stable").tolist():
+        added = gain.by_arc[:, place]
+        for arc in np.flatnonzero(added >= added.max() / 2).tolist():
             child = node.split(frontier[arc], self._growth)
             self.nodes.append(child)
+            self.step_count += 1
             self._gains[child] = replace(gain, own=np.full(len(gain.own), -np.inf))
             yield child
-            left -= gain.by_arc[arc, place]
-            if left <= enough or gain.by_arc[arc, place] == 0:
-                return
 
     def _by_source(self) -> Iterator[tuple[list[Node], Floats, Floats]]:
         """Each source's nodes, with their own and total gains by node and tariff."""
@@ -142,8 +149,13 @@ class TreeSearch:
 
     def _appraise(self, nodes: Sequence[Node]) -> None:
         """Bound the gains of some nodes anew. A bound from before still holds where it is lower."""
-        if not (nodes := list(dict.fromkeys(nodes))) or (self._gains and self._effort.spent):
-            return
+        if not (self._gains and self._effort.spent):
+            distinct = list(dict.fromkeys(nodes))
+            at_once = max(_ENTRIES_AT_ONCE // self._ways.grid.block_count, 1)
+            for start in range(0, len(distinct), at_once):
+                self._appraise_together(distinct[start : start + at_once])
+
+    def _appraise_together(self, nodes: Sequence[Node]) -> None:
         ways, tariffs, growth = self._ways, self._tariffs, self._growth
         intervals = [each.interval for each in tariffs]
         link_prices = np.stack([each.link_prices for each in tariffs], axis=1)
@@ -159,22 +171,23 @@ class TreeSearch:
         owner = np.repeat(np.arange(len(nodes)), counts)
         arcs = np.array([arc for node in nodes for arc in node.frontier], dtype=np.intp)
         by_arc, at_arcs = np.zeros((len(arcs), len(tariffs))), np.concatenate(prices, axis=2)
-        at_once = max(_ENTRIES_AT_ONCE // ways.grid.block_count, 1)
+        totals = own.copy()
+        supplied = np.array([self._most_supplied.get(node.tree.source, np.inf) for node in nodes])
         for place, tariff in enumerate(tariffs):
-            is_open = ways.may_feed[tariff.interval, arcs] & (own[owner, place] > -np.inf)
-            rows = np.flatnonzero(is_open)
-            for some in (rows[start : start + at_once] for start in range(0, len(rows), at_once)):
+            rough = growth.rough_gains(tariff, inside, supplied)
+            totals[rough <= 0, place] = -np.inf
+            is_open = ways.may_feed[tariff.interval, arcs] & (totals[owner, place] > -np.inf)
+            if len(rows := np.flatnonzero(is_open)):
                 self._effort.seconds_for_call()  # raises once the time is up
-                self._effort.work += growth.work(len(some))
-                gains = growth.block_gains(tariff, at_arcs[:, place, some])
-                by_arc[some, place] = growth.connected_gain(
-                    tariff.interval, gains, ~inside[:, owner[some]], ways.head[arcs[some]]
+                self._effort.work += growth.work(len(rows))
+                by_arc[rows, place], together = growth.gains(
+                    tariff, arcs[rows], at_arcs[:, place, rows], owner[rows], inside
                 )
+                totals[:, place] += together
+            totals[:, place] = np.minimum(totals[:, place], rough)
         self._effort.work += len(nodes)
-        for node, alone, added in zip(
-            nodes, own, np.split(by_arc, np.cumsum(counts)), strict=False
-        ):
-            total = alone + added.sum(axis=0)
+        by_node = np.split(by_arc, np.cumsum(counts)[:-1])
+        for node, alone, total, added in zip(nodes, own, totals, by_node, strict=True):
             if node in self._gains:
                 total = np.minimum(total, self._gains[node].total)
             alone = np.where(node.is_complete[intervals], np.minimum(alone, total), -np.inf)
@@ -190,6 +203,7 @@ class TreeSearch:
             buses = self._ways.grid.block_size[task.node.blocks].sum()
             effort.work += float(buses) * len(task.outlooks) / 2 + _BUILDING_WORK * (not is_built)
             by_node[task.node].append(task)
+            self.step_count += 1
         results = in_parallel(self._solve_node, list(by_node.values()))
         for node, (program, columns) in zip(by_node, results, strict=True):
             self.columns += columns

@@ -5,13 +5,15 @@ switch feed the starts.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from solvers.network.configurations import DARK, Family, spread
 from solvers.network.subnetworks import BlockForest
+from solvers.problem.horizon import Horizon
 from solvers.problem.restoration import Problem
 
 
@@ -29,7 +31,8 @@ class Ways:
     """What can be fed, closed and formed in each interval, whatever the stages are."""
 
     def __init__(self, problem: Problem) -> None:
-        grid, horizon = self.grid, self.horizon = problem.grid, problem.horizon
+        self.grid = grid = problem.grid
+        horizon = problem.horizon
         switches, lines = grid.switches, grid.branches
         options = [_options(problem, interval) for interval in range(len(horizon))]
         forests = {key: spread(grid, x) for key, x in {x.key: x for x in options}.items()}
@@ -58,14 +61,32 @@ class Ways:
             if not grid.is_busbar[self.tail[arc]]:
                 self._arcs_from[self.tail[arc]].append(arc)
 
-        self.levels: Floats = horizon.levels[: horizon.forecast_outlooks]
         worth = np.zeros((len(grid.profiles), grid.block_count))
         np.add.at(worth, (grid.loads.profile, grid.load_block), grid.shedding_usd_per_h)
         self.worth_usd_per_h: Floats = worth * ~grid.is_busbar
         """Of the load at level 1, by profile and block. A substation's own is always served."""
-        self.dark_usd_per_h: Floats = self.levels @ self.worth_usd_per_h
+        prices = grid.case.unserved_usd_per_kwh
+        self.typical_usd_per_h = float(np.median(prices) if len(prices) else 0.0) * grid.base_kva
+        """The price of 1 pu of a typical load."""
+        count = horizon.forecast_outlooks
+        self._set_outlooks(horizon, horizon.probabilities[:count], horizon.levels[:count])
+
+    def _set_outlooks(self, horizon: Horizon, probabilities: Floats, levels: Floats) -> None:
+        names = horizon.outlooks[: len(levels)]
+        self.horizon: Horizon = replace(
+            horizon, outlooks=names, probabilities=probabilities, levels=levels, has_peak=False
+        )
+        self.levels, self.dark_usd_per_h = levels, levels @ self.worth_usd_per_h
         """By outlook, interval and block."""
         self.unreachable_usd_per_h: Floats = (self.dark_usd_per_h * ~self.live).sum(axis=2)
+
+    def averaged(self, probabilities: Floats) -> "Ways":
+        """The same with one outlook. A plan's cost is convex in the levels, so it is no dearer."""
+        mean = copy(self)
+        mean._set_outlooks(
+            self.horizon, np.ones(1), np.tensordot(probabilities, self.levels, 1)[None]
+        )
+        return mean
 
     def heads(self) -> Iterator[Tree]:
         """The smallest tree of each source: each feeder, and each terminal that can form."""
@@ -78,6 +99,23 @@ class Ways:
         for block, decision in zip(terminals.block.tolist(), grid.forming.tolist(), strict=True):
             if self.may_take[:, decision].any() and not grid.has_substation[block]:
                 yield _head(block, decision)
+
+    def most_supplied(self, tree: Tree) -> float:
+        """The most active power that a substation can give a tree."""
+        grid, (head, decision) = self.grid, tree.source
+        if grid.is_busbar[head]:
+            return np.inf
+        if decision >= 0 and grid.decisions.forms[decision]:
+            return 0.0
+        lines, buses = grid.branches, grid.buses
+        feeds = grid.always_closed & (
+            (grid.block[lines.start] == head) | (grid.block[lines.end] == head)
+        )
+        feeds[grid.switches.branch[grid.closed == decision]] = True
+        held_v2 = buses.is_substation * buses.max_v2
+        return float(
+            np.sqrt(lines.max_i2 * (held_v2[lines.start] + held_v2[lines.end]))[feeds].sum()
+        )
 
     def stems(self) -> Iterator[tuple[int, int]]:
         """The pairs of blocks along each feeder's start, as long as it has no fork or terminal."""
