@@ -22,7 +22,8 @@ from solvers.network.sketch import Sketch, from_sketch, switches_moved
 from solvers.plan import Stage
 from solvers.problem.fleet import Legs, drive_times_s
 from solvers.problem.horizon import TIME_TOLERANCE_S, Horizon, control_edges_s, with_edges_s
-from solvers.problem.restoration import Problem, shortest_s
+from solvers.problem.restoration import Problem
+from solvers.problem.timing import shortest_s
 
 _MOST_POSSIBLE_ARRIVALS = 6
 _FIRST_STEP_ROUNDS = 8

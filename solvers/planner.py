@@ -12,7 +12,8 @@ from solvers.network.grid import PlanningGrid
 from solvers.network.situation import Situation
 from solvers.network.sketch import Sketch
 from solvers.plan import Plan
-from solvers.problem.restoration import Answer, Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Answer, Schedule
 from solvers.problem.settings import PlanSettings
 from solvers.staging.ordered_plan import SlowOrderError, ordered_plan
 from solvers.staging.stager import settled_schedule

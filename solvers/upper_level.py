@@ -33,7 +33,8 @@ from solvers.plan import Plan, Stage
 from solvers.planner import Planner
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
-from solvers.problem.restoration import NO_PLAN, Answer, Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import NO_PLAN, Answer, Schedule
 from solvers.problem.settings import OPEN_ENDED_NODE_FACTOR, PlanSettings
 from solvers.staging.stager import STAGE_WORK, staged_schedules
 

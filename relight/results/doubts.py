@@ -11,7 +11,7 @@ import pandas as pd
 
 from relight.results.run_result import RunResult
 from relight.results.verdict import rolls_verdict
-from solvers.problem.restoration import instant_s
+from solvers.problem.timing import instant_s
 
 LEAST_COVERED_SHARE = 0.5
 """The share of the energy served that must fall in the span of some roll."""

@@ -16,7 +16,7 @@ from solvers.decomposition.nodes import DecisionSplitter, Node, split_times
 from solvers.decomposition.pricing import NEGLIGIBLE_USD
 from solvers.decomposition.relaxation import Price
 from solvers.network.configurations import Family, grow, narrow, stores_last
-from solvers.problem.restoration import Schedule
+from solvers.problem.schedule import Schedule
 
 _ROUNDS = 4
 _LEAST_PROGRESS = 0.3

@@ -12,7 +12,8 @@ from solvers.decomposition.master import Master
 from solvers.decomposition.pricing import Pricer
 from solvers.decomposition.routing import Routing, settle_route
 from solvers.network.configurations import Family
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 
 _CHANCE_OF_HOLDING_UP_A_REPAIR = 0.05
 """The chance that a slow operation makes the final shortage last one operating time more."""

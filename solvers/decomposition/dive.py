@@ -11,7 +11,8 @@ from solvers.decomposition.relaxation import Relaxation
 from solvers.network.configurations import Family, grow, narrow
 from solvers.network.grid import PlanningGrid
 from solvers.problem.fleet import Legs
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 from solvers.problem.summary_points import summary_points
 
 _SHARE_RULED_OUT = 0.4

@@ -16,7 +16,8 @@ from solvers.network.configurations import (
     with_needed_stores,
 )
 from solvers.network.grid import PlanningGrid
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 from solvers.problem.summary_points import summary_points
 
 Move = tuple[int, ...]

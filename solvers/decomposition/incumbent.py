@@ -15,7 +15,8 @@ from solvers.decomposition.routing import ROUTE_TOLERANCE, Routing, find_route, 
 from solvers.dispatch.dispatcher import Dispatcher, dispatch_work
 from solvers.network.configurations import grow, stores_last
 from solvers.problem.fleet import Legs
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 from solvers.problem.settings import OPEN_ENDED_NODE_FACTOR
 
 

@@ -14,7 +14,8 @@ from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.network.configurations import Family, adapt, spread
 from solvers.problem.fleet import Legs
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 
 _TRIP_HOURS = 0.1
 """A trip must gain as much as keeping a full battery for this long, or it is not worth making."""

@@ -15,7 +15,8 @@ from solvers.decomposition.exchange import Exchange
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.pricing import Pricer
 from solvers.problem.guesses import first_starts, first_stays, first_supply, with_spare_stages
-from solvers.problem.restoration import NO_PLAN, Answer, Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import NO_PLAN, Answer, Schedule
 from solvers.problem.settings import PlanSettings
 from solvers.staging.stager import best_stages, schedule_of, total_usd
 

@@ -32,7 +32,7 @@ from solvers.network.subnetworks import BlockForest, Part, Subnetwork
 from solvers.network.sweep import RadialFlow
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
-from solvers.problem.restoration import NO_PLAN
+from solvers.problem.schedule import NO_PLAN
 
 _MOST_CONE_BUSES = 1000
 """A part with more takes seconds for each of its cone programs."""

@@ -13,7 +13,8 @@ from solvers.network.configurations import Family
 from solvers.network.virtual_switches import switches_and_loads, with_load_switches
 from solvers.plan import Plan, Stage, Stay
 from solvers.problem.fleet import Legs
-from solvers.problem.restoration import Answer, Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Answer, Schedule
 from solvers.problem.settings import PlanSettings
 
 _ROUNDING = 1e-4

@@ -19,7 +19,7 @@ from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import BlockForest, Part
 from solvers.network.sweep import RadialFlow
 from solvers.problem.fleet import Legs
-from solvers.problem.restoration import NO_PLAN
+from solvers.problem.schedule import NO_PLAN
 
 _LEAST_P = 1e-6
 

@@ -20,7 +20,7 @@ from solvers.formulation.snapshot import Snapshot
 from solvers.formulation.stores import StorePowers
 from solvers.modelling.affine import Affine
 from solvers.network.grid import PlanningGrid
-from solvers.problem.restoration import NO_PLAN
+from solvers.problem.schedule import NO_PLAN
 
 _POLISH_WEIGHT = 1e-4
 _GROWING_WEIGHTS = 0.01 * 3.0 ** np.arange(12)

@@ -24,7 +24,8 @@ from solvers.formulation.topology import Topology, add_no_loops, add_topology
 from solvers.formulation.trucks import add_routes, add_store_use
 from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program, ProgramSolution
-from solvers.problem.restoration import Answer, Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Answer, Schedule
 
 
 @dataclass(frozen=True)

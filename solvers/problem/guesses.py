@@ -7,7 +7,8 @@ import numpy as np
 from scenarios.arrays import Floats
 from solvers.network.configurations import surely_live
 from solvers.problem.fleet import ON_ROAD, Legs
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 
 
 def first_starts(problem: Problem, arrivals: Sequence[int] | None = None) -> tuple[int, ...]:

@@ -1,90 +1,39 @@
-"""A restoration problem, and the staged switching that answers it."""
+"""A restoration problem: what may be switched when, and what switching costs."""
 
 import math
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.model.case import Case
-from scenarios.model.network import Switch
 from scenarios.model.profiles import Forecast
-from solvers.network.blocks import step_s
-from solvers.network.configurations import Family, spread, with_needed_stores
+from solvers.network.configurations import Family, spread
 from solvers.network.grid import PlanningGrid
 from solvers.network.virtual_switches import with_load_switches
 from solvers.plan import Stage
-from solvers.problem.fleet import Legs, drive_times_s
+from solvers.problem.fleet import Legs
 from solvers.problem.horizon import (
     TIME_TOLERANCE_S,
     Horizon,
-    control_edges_s,
-    with_breaks_s,
-    with_edges_s,
 )
+from solvers.problem.intervals import edges_to_the_end_s
 from solvers.problem.peaks import with_peak
 from solvers.problem.pickup import Pickups
-from solvers.problem.transitions import Transitions
-
-NO_PLAN = (
-    "no configuration keeps the voltages and currents within their limits, even with load shed: "
-    "check the substation voltages, transformer taps and shunts against the limits"
+from solvers.problem.schedule import Answer, Schedule
+from solvers.problem.timing import (
+    first_arrivals_s,
+    first_lag_s,
+    instant_s,
+    switching_times_s,
+    worked_by_crews,
 )
+from solvers.problem.transitions import Transitions
 
 _MOST_AUTOMATIC_STAGES = 3
 _STAGES_FOR_BLOCK_LOADS, _STAGES_FOR_COLD_BLOCKS = 4, 6
 """Blocks follow a changing load only by switching, and a surge has them picked up in turn."""
-_MOST_BREAKS = 4
-_SHORTEST_JOB_STAGE_S = 1.0
-_FINE_INTERVALS = 16
-
-
-def instant_s(case: Case) -> float:
-    """The longest operation, or rest of a drive, that a plan takes as instant."""
-    return max(60.0, shortest_s(case))
-
-
-def shortest_s(case: Case) -> float:
-    """The length that every interval of a plan, and so every stage, must exceed."""
-    return case.interval_s / 10
-
-
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """A configuration for each stage, and the interval in which each stage starts."""
-
-    starts: tuple[int, ...]
-    decisions: tuple[Bools, ...]
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return (self.starts, *(each.tobytes() for each in self.decisions))
-
-    def with_stage(self, stage: int, decisions: Bools) -> "Schedule":
-        return Schedule(
-            self.starts, (*self.decisions[:stage], decisions, *self.decisions[stage + 1 :])
-        )
-
-    def held_up_at(self, grid: PlanningGrid, docked: Bools) -> "Schedule":
-        """The schedule without the islands that need a truck anywhere but at these links."""
-        held = (with_needed_stores(grid, each, docked) for each in self.decisions)
-        return Schedule(self.starts, tuple(held))
-
-    def with_start(self, stage: int, start: int) -> "Schedule":
-        return Schedule((*self.starts[:stage], start, *self.starts[stage + 1 :]), self.decisions)
-
-
-@dataclass(frozen=True)
-class Answer:
-    """The integer decisions of a plan, and a bound on the cost of any plan."""
-
-    schedule: Schedule
-    route: Legs
-    lower_bound_usd: float
-    notes: tuple[str, ...] = ()
 
 
 class Problem:
@@ -99,7 +48,7 @@ class Problem:
     ) -> None:
         self.grid, self.horizon = grid, horizon
         self.legs = Legs.possible(grid, horizon, instant_s(grid.case)) if legs is None else legs
-        self.lead_s, self.operating_s = _switching_times_s(grid)
+        self.lead_s, self.operating_s = switching_times_s(grid)
         """The time until each switch can first have changed, and for each change after that."""
         self.elapsed_s = horizon.edges_s - horizon.edges_s[0] + TIME_TOLERANCE_S
         self.job_starts = sorted(
@@ -109,7 +58,7 @@ class Problem:
         waits = {horizon.edge_from(horizon.edges_s[0] + lead_s) for lead_s in self.lead_s}
         self.natural_starts = sorted(waits.union(self.job_starts) - {len(horizon)})
         """The intervals in which more switches become available."""
-        arrivals = {horizon.edge_from(time_s) for time_s in _first_arrivals_s(grid)}
+        arrivals = {horizon.edge_from(time_s) for time_s in first_arrivals_s(grid)}
         self.arrival_starts = sorted(arrivals - {len(horizon), *self.natural_starts})
         """The other intervals in which a truck that is on the road could first be docked."""
         self.set_stages(stages or _automatic_stages(self))
@@ -118,7 +67,7 @@ class Problem:
         self.reachable = self.legs.presence(len(horizon), len(grid.links))
         self.transitions = Transitions(grid, horizon)
         self.pickups = Pickups.so_far(grid, horizon.edges_s)
-        self.lag_s = _first_lag_s(grid)
+        self.lag_s = first_lag_s(grid)
         """How long after its stage's start a block is taken to return, for its cold load."""
 
     def set_stages(self, count: int) -> None:
@@ -148,27 +97,7 @@ class Problem:
 
         `headroom` is as for `with_peak`. Control intervals are joined to keep to `most_intervals`.
         """
-        case, start_s, lead_s = grid.case, grid.situation.time_s, _switching_times_s(grid)[0]
-        switches_s = np.unique(
-            start_s + lead_s[(lead_s > 0) & ~np.isin(start_s + lead_s, grid.available_s)]
-        )[-_MOST_BREAKS:]
-        span_s, jobs_s = (start_s, case.duration_s), [job.end_s for job in grid.situation.jobs]
-        control_s = _thinned_s(grid, control_edges_s(case, *span_s))
-        # Operations that are under way come first, so that planning again does not put them off.
-        under_way_s = [
-            due_s for due_s in grid.situation.due_s.values() if np.isclose(due_s, switches_s).any()
-        ]
-        edges_s = with_breaks_s(
-            with_breaks_s(span_s, jobs_s, _SHORTEST_JOB_STAGE_S), under_way_s, shortest_s(case)
-        )
-        edges_s = with_breaks_s(edges_s, [*switches_s, *_first_arrivals_s(grid)], shortest_s(case))
-        edges_s = with_edges_s(
-            edges_s,
-            control_s[:: math.ceil(len(control_s) / most_intervals) or 1][
-                math.isfinite(most_intervals) :
-            ],
-            shortest_s(case),
-        )
+        edges_s = edges_to_the_end_s(grid, most_intervals)
         return Problem.between(grid, forecast, edges_s, stages, headroom)
 
     @staticmethod
@@ -233,7 +162,7 @@ class Problem:
         family = Family(~everything, everything).fixed(slow, grid.idle[slow])
         family.upper[grid.forming] = grid.terminals.can_form
         family.upper[grid.holding] = self.reachable[start]
-        if (by_crew := _worked_by_crews(grid)).any():
+        if (by_crew := worked_by_crews(grid)).any():
             return family.fixed(grid.closed[by_crew], self._as_crews_leave_it(start)[by_crew])
         return family
 
@@ -321,58 +250,3 @@ def _automatic_stages(problem: Problem) -> int:
     )
     natural = min(wanted - jobs, _STAGES_FOR_COLD_BLOCKS)
     return jobs + int(max(natural, for_blocks * case.has_block_loads, 1 if jobs else 2))
-
-
-def _thinned_s(grid: PlanningGrid, edges_s: Floats) -> Floats:
-    """Keep the near control intervals of a long outage, and ever fewer of the later ones."""
-    if not grid.is_practical or len(edges_s) <= 2 * _FINE_INTERVALS:
-        return edges_s
-    kept = list(range(_FINE_INTERVALS))
-    while (later := kept[-1] + max(4, kept[-1] // 8)) < len(edges_s):
-        kept.append(later)
-    return edges_s[kept]
-
-
-def _worked_by_crews(grid: PlanningGrid) -> Bools:
-    """Marks the switches that move only as the crews' jobs have it."""
-    by_hand = (any(x.is_manual for x in own) for own in grid.switches.operated)
-    return np.array([*by_hand] if grid.case.crews else [False] * len(grid.switches), dtype=bool)
-
-
-def _first_lag_s(grid: PlanningGrid) -> float:
-    """One operation that counts as instant, or as many in turn as a restoration takes at least."""
-    case, steps_s = grid.case, (step_s(each) for each in grid.network.switches)
-    longest_s = max((each for each in steps_s if each <= instant_s(case)), default=0.0)
-    if case.switching == "together":
-        times_s = (each.operating_s for each in grid.network.switches)
-        return max((each for each in times_s if each <= instant_s(case)), default=0.0)
-    return longest_s * (4 if len(grid.faulted) else 2)
-
-
-def _first_arrivals_s(grid: PlanningGrid) -> list[float]:
-    """When each truck on the road could first dock, other than at once."""
-    arrivals_s = []
-    for state in grid.situation.stores:
-        if all(sop.name != state.docked_at for sop in grid.links):
-            drives_s = [s for s in drive_times_s(grid, state).values() if s > instant_s(grid.case)]
-            arrivals_s += [grid.situation.time_s + s for s in sorted(drives_s)[:1]]
-    return arrivals_s
-
-
-def _switching_times_s(grid: PlanningGrid) -> tuple[Floats, Floats]:
-    situation = grid.situation
-
-    def lead_s(switch: Switch) -> float:
-        return min(switch.operating_s, situation.due_s.get(switch.name, np.inf) - situation.time_s)
-
-    never_s = 2 * grid.case.duration_s + instant_s(grid.case)
-    times_s = np.array(
-        [
-            [max(map(lead_s, switches), default=0.0) for switches in grid.switches.operated],
-            [max((x.operating_s for x in own), default=never_s) for own in grid.switches.operated],
-        ]
-    )
-    times_s[(times_s <= instant_s(grid.case)) | _worked_by_crews(grid)] = 0.0
-    return np.maximum(
-        times_s[0], np.minimum(grid.available_s - situation.time_s, never_s)
-    ), times_s[1]

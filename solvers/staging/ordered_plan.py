@@ -17,7 +17,8 @@ from solvers.network.configurations import Family, spread
 from solvers.network.virtual_switches import load_behind, switches_and_loads
 from solvers.plan import Plan, Step
 from solvers.problem.horizon import TIME_TOLERANCE_S, Horizon
-from solvers.problem.restoration import Answer, Problem
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Answer
 from solvers.problem.settings import PlanSettings
 from solvers.staging.appraisal import Trials
 from solvers.staging.sequence import Operation, Sequencer

@@ -13,7 +13,8 @@ from solvers.backends.errors import LimitReachedError
 from solvers.network.configurations import Family, spread
 from solvers.problem.fleet import Legs
 from solvers.problem.guesses import first_route, first_starts, with_spare_stages
-from solvers.problem.restoration import Problem, Schedule
+from solvers.problem.restoration import Problem
+from solvers.problem.schedule import Schedule
 from solvers.staging.appraisal import Choice, Trials
 from solvers.staging.skeletons import choose_stage
 from solvers.staging.stage import History, StageTask
