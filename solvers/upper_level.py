@@ -14,6 +14,7 @@ from solvers.backends.effort import Effort, Watcher
 from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
+from solvers.backends.ortools_process import start_ahead
 from solvers.bounds.bound import lower_bound_usd
 from solvers.crews.scheduling import scheduled_jobs
 from solvers.decomposition.search import (
@@ -69,6 +70,8 @@ def plan_restoration(
     strict = limit_s is not None and (deadline_s is None or limit_s <= deadline_s)
     effort = Effort(limit_s if strict else deadline_s, strict=strict, watcher=watcher)
     situation = situation or Situation.at_outset(case)
+    if case.stores:
+        start_ahead()
     sketch = Sketch(case, situation, whole=settings.solver != "auto")
     planner = Planner(sketch, situation, forecast, settings, effort, headroom)
     if strict and limit_s is not None:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from threading import Event
 
@@ -55,6 +56,9 @@ class ConeProgram:
         rows = sparse.vstack((zero, non_negative, bounds, cones), format="csr").tocsc()
         self._matrix = -rows[:, self._unknown]
         self._right_sides = rows[:, self._given]
+        self._by_parameter = self._right_sides.T
+        self._idle: dict[bytes, list[clarabel.DefaultSolver]] = {}
+        """Solvers for the latest objective. Setting one up takes 40% as long as a solve."""
         self._no_quadratic = sparse.csc_array((len(self._unknown), len(self._unknown)))
         self._cones = [
             clarabel.ZeroConeT(zero.shape[0]),
@@ -76,7 +80,7 @@ class ConeProgram:
             return ConeSolution(True, given, costs[ONE], costs[self._given][1:])
         found = self._run(costs[self._unknown], self._right_sides @ given, tolerance, time_s)
         feasible = found.status in _SOLVED
-        plane = (costs[self._given] if feasible else 0.0) - np.array(found.z) @ self._right_sides
+        plane = (costs[self._given] if feasible else 0.0) - self._by_parameter @ found.z
         values = np.empty(len(costs))
         values[self._given], values[self._unknown] = given, found.x
         return ConeSolution(feasible, values, plane[0], plane[1:])
@@ -85,9 +89,13 @@ class ConeProgram:
         self, costs: Floats, right_side: Floats, tolerance: float, time_s: float | None
     ) -> clarabel.DefaultSolution:
         deadline_s = math.inf if time_s is None else time.monotonic() + time_s
-        for settings in _attempts(tolerance):
+        is_reused = len(self._given) > 1 and self._matrix.nnz < _BRIEF_ENTRIES
+        for number, settings in enumerate(_attempts(tolerance)):
             settings.time_limit = max(deadline_s - time.monotonic(), 0.0)
-            found = self._attempt(costs, right_side, settings)
+            attempt = self._attempt_again if is_reused and number == 0 else self._attempt
+            raise_if_stopped()
+            with _failures_named():
+                found = attempt(costs, right_side, settings)
             if found.status in _SOLVED + _INFEASIBLE:
                 return found
             if found.status == clarabel.SolverStatus.MaxTime:
@@ -97,21 +105,35 @@ class ConeProgram:
     def _attempt(
         self, costs: Floats, right_side: Floats, settings: clarabel.DefaultSettings
     ) -> clarabel.DefaultSolution:
-        raise_if_stopped()
+        solver = self._set_up(costs, right_side, settings)
+        if self._matrix.nnz < _BRIEF_ENTRIES:
+            return solver.solve()
+        halted = Event()
+        solver.set_termination_callback(lambda _: halted.is_set())
+        return interruptibly(solver.solve, halted.set)
+
+    def _attempt_again(
+        self, costs: Floats, right_side: Floats, settings: clarabel.DefaultSettings
+    ) -> clarabel.DefaultSolution:
+        """Solve on an idle solver. A new one is updated too, so that both round alike."""
+        settings.presolve_enable = False  # it forbids updates, and only drops infinite bounds
+        idle = self._idle.get(key := costs.tobytes(), [])
+        self._idle = {key: idle}
         try:
-            solver = clarabel.DefaultSolver(
-                self._no_quadratic, costs, self._matrix, right_side, self._cones, settings
-            )
-            if self._matrix.nnz < _BRIEF_ENTRIES:
-                return solver.solve()
-            halted = Event()
-            solver.set_termination_callback(lambda _: halted.is_set())
-            return interruptibly(solver.solve, halted.set)
-        except BaseException as error:
-            # A panic in Rust arrives as a BaseException, of a class that cannot be imported.
-            if isinstance(error, Exception) or type(error).__name__ == "PanicException":
-                raise SolverError(f"Clarabel failed: {error}") from error
-            raise
+            solver = idle.pop()
+        except IndexError:
+            solver = self._set_up(costs, right_side, settings)
+        solver.update(b=right_side, settings=settings)
+        found = solver.solve()
+        idle.append(solver)
+        return found
+
+    def _set_up(
+        self, costs: Floats, right_side: Floats, settings: clarabel.DefaultSettings
+    ) -> clarabel.DefaultSolver:
+        return clarabel.DefaultSolver(
+            self._no_quadratic, costs, self._matrix, right_side, self._cones, settings
+        )
 
     def _bound_rows(self) -> sparse.csr_array:
         program = self._program
@@ -125,6 +147,17 @@ class ConeProgram:
         cones = self._program.cones()
         sides = Affine.join([cones.u + cones.v, 2 * cones.x, 2 * cones.y, cones.u - cones.v])
         return self._program.matrix([sides[np.arange(len(sides)).reshape(4, -1).T.ravel()]])
+
+
+@contextmanager
+def _failures_named() -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # A panic in Rust arrives as a BaseException, of a class that cannot be imported.
+        if isinstance(error, Exception) or type(error).__name__ == "PanicException":
+            raise SolverError(f"Clarabel failed: {error}") from error
+        raise
 
 
 def _attempts(tolerance: float) -> Iterator[clarabel.DefaultSettings]:

@@ -59,6 +59,12 @@ _idle: defaultdict[int, list[_Server]] = defaultdict(list)
 """By process id, since a forked process must not share its parent's."""
 
 
+def start_ahead() -> None:
+    """Have a process load OR-Tools on the other core, while the caller is busy otherwise."""
+    with suppress(OSError):  # the first solve reports it
+        _idle[os.getpid()].append(_take_server())
+
+
 def solve_in_process(request: Message) -> Message:
     """Have `ortools_server` answer a request. A failure is a reply too."""
     try:

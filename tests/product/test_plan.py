@@ -42,7 +42,7 @@ def test_the_command_prints_the_plan_and_writes_it(cli, tmp_path):
 
 
 def test_a_solver_without_an_answer_is_a_failure_without_a_traceback(cli, monkeypatch):
-    def give_up(case, forecast, settings):
+    def give_up(case, forecast, settings, watcher):
         raise relight.SolverError("no plan within the time limit")
 
     monkeypatch.setattr("relight.studies.plan.plan_restoration", give_up)
