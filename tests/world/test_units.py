@@ -279,6 +279,16 @@ def test_a_truck_holds_its_place_while_it_is_connected_and_starts_connected():
     ]
 
 
+@pytest.mark.parametrize("mode", ["pq", "dc_voltage"])
+def test_a_dock_gives_no_kvar_before_its_truck_comes_or_after_its_fuel_is_gone(mode):
+    study = with_case(
+        docked(Truck("G", "depot", 100.0, 25.0, loss=0.0, fuel_per_kwh=0.5)), faults=()
+    )
+    orders = [SendTruck("G", "D"), SetTruckPower("G", 100), SetTerminal("D", "a", mode, 100, 80)]
+    frames = lawful(study, {0: orders}).frames
+    assert {x.time_s for x in frames if x.grid.terminal_kvar[0]} == {900}
+
+
 def test_a_small_truck_at_a_large_dock_leaves_the_island_to_an_engine():
     study = docked(Truck("T", "D", 100.0, 500.0), engines=(engine(),))
     assert sources(lawful(study, {0: [SetTerminal("D", "a", "forming"), FORM_G]})) == {0: "G"}

@@ -9,6 +9,7 @@ from typing import get_args
 
 from scenarios.model.case import Case
 from scenarios.model.devices import DcLink, TerminalMode
+from scenarios.model.units import Dock, UnitLink
 from simulators.grid.power_flow.forest import ConductingGraph
 from simulators.log import Intervention, Obstacle
 
@@ -141,7 +142,13 @@ class _SupplySearch:
         for at, order in orders.items():
             if self.island[at] is not None:
                 self.ordered.setdefault((self.sources[at].link, order.mode), []).append(at)
-        self.dead = [link for link in case.dc_links if link.name not in blocked_links]
+        # A dock or a unit has no converter but its store's, so alone it gives not even kvar.
+        usable = (
+            x
+            for x in case.dc_links
+            if x.name in stores.on_link or not isinstance(x, Dock | UnitLink)
+        )
+        self.dead = [link for link in usable if link.name not in blocked_links]
         self.blocked_links, self.faulted_buses = blocked_links, faulted_buses
         self.balancing: dict[str | None, tuple[int, ...]] = {}
         """The balancing terminals of each live link."""

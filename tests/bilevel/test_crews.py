@@ -1,0 +1,127 @@
+"""`bilevel` with crews in the simulated world. Each expected time follows from the drives."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+import relight
+from controllers.optimising.bilevel import Bilevel
+from scenarios.model.case import Scenario
+from scenarios.model.crews import Crew
+from scenarios.model.events import Fault, FaultOccurs, FaultRepaired, RoadChanges
+from scenarios.model.network import Switch
+from solvers.upper_level import plan_restoration
+from tests.support.local_sources import eight_repairs, lawful_run
+from tests.support.world import line, load, logged, network, roads, scenario, with_case
+
+SPUR_A, SPUR_B = Fault("branch", "m-a", 1000.0), Fault("branch", "n-b", 500.0)
+TIE = Switch("T", "n-a", 200.0, True, "manual")
+STREETS = roads(("S", "M", 600), ("S", "N", 300), ("M", "N", 700))
+
+
+def spurs(*faults, events=(), does=(("repair", "switch"),), tie=None, drives=True, **fields):
+    """Spur m-a has 400 kW and n-b 100 kW. Crews start at S, 600 s from m and 300 s from n."""
+    lines = [line(*ends) for ends in ("sm", "ma", "sn", "nb", *["na"] * bool(tie))]
+    grid = network(lines, [load("a", 400), load("b", 100)], switches=(tie,) * bool(tie))
+    crews = (Crew(f"C{at}", "S" if drives else None, own) for at, own in enumerate(does))
+    if drives:
+        fields["roads"] = replace(STREETS, sites={"s": "S", "m": "M", "n": "N", "a": "M", "b": "N"})
+    return scenario(grid, faults=faults, events=events, crews=tuple(crews), **fields)
+
+
+def roads_change(time_s, factor, *streets):
+    return RoadChanges(time_s, tuple(x for a, b in streets for x in ((a, b), (b, a))), factor)
+
+
+def done(study):
+    """When each repair and operation ends, in whole seconds, and who does it."""
+    events = lawful_run(study).events
+    rows = events[events.kind.isin(["repair", "switch"])]
+    return [(round(x.time_s), x.element, x.by) for x in rows.itertuples()]
+
+
+def test_without_roads_the_most_load_for_the_time_comes_first():
+    assert done(spurs(SPUR_A, SPUR_B, drives=False)) == [(1000, "m-a", "C0"), (1500, "n-b", "C0")]
+
+
+def test_each_crew_keeps_to_its_skill():
+    study = spurs(replace(SPUR_A, repair_s=9000.0), SPUR_B, does=[("switch",), ("repair",)], tie=TIE)
+    assert done(study) == [(500, "T", "C0"), (800, "n-b", "C1")]
+
+
+@pytest.mark.parametrize(
+    ("skill", "jobs"), [("repair", [(1600, "m-a", "C0")]), ("switch", [(500, "T", "C0")])]
+)
+def test_a_job_that_no_crew_can_do_is_not_counted_on(skill, jobs):
+    assert done(spurs(SPUR_A, does=[(skill,)], tie=TIE)) == jobs
+
+
+def test_a_road_that_closes_ahead_changes_the_order():
+    """From N, the crew could end the repairs at 2000 and 3200 s, or at 800 and 2500 s."""
+    closure = roads_change(0.001, math.inf, "SM")
+    study = spurs(replace(SPUR_A, repair_s=4000.0), SPUR_B, events=[closure], duration_s=7200.0)
+    assert [name for _, name, _ in done(study)] == ["n-b", "m-a"]
+
+
+def test_a_crew_leaves_its_work_for_a_graver_fault_and_comes_back():
+    """It has worked 100 s of 3000 when the larger load goes dark, 700 s away."""
+    slow, second = replace(SPUR_B, repair_s=3000.0), FaultOccurs(400.0, SPUR_A)
+    study = spurs(slow, events=[second], duration_s=7200.0)
+    assert done(study) == [(2100, "m-a", "C0"), (5700, "n-b", "C0")]
+
+
+@pytest.mark.parametrize("opens_s", [1000.0, math.inf])
+def test_a_fault_that_no_road_leads_to_waits_until_one_does(opens_s):
+    events = [roads_change(0.0, math.inf, "SM", "MN"), roads_change(opens_s, 1.0, "MN")]
+    study = spurs(SPUR_A, SPUR_B, events=[x for x in events if x.time_s < math.inf])
+    assert done(study) == [(800, "n-b", "C0"), *[(2700, "m-a", "C0")] * (opens_s < math.inf)]
+
+
+def test_a_tie_that_no_road_leads_to_is_closed_once_one_does():
+    events = [roads_change(0.0, math.inf, "SN", "MN"), roads_change(1000.0, 1.0, "SN")]
+    study = spurs(replace(SPUR_A, repair_s=None), events=events, tie=TIE)
+    assert done(study) == [(1500, "T", "C0")]
+
+
+def test_a_fault_inside_what_is_already_out_of_use_is_repaired_too():
+    events = [FaultOccurs(100.0, SPUR_A)]
+    study = spurs(Fault("bus", "a", 500.0), events=events, drives=False)
+    assert max(done(study))[0] == 1500
+
+
+def test_a_fault_that_gets_a_repair_time_later_is_repaired():
+    events = [FaultRepaired(50.0, SPUR_B), FaultOccurs(50.0, SPUR_B)]
+    study = spurs(replace(SPUR_B, repair_s=None), events=events, drives=False)
+    assert done(study)[-1] == (550, "n-b", "C0")
+
+
+def test_a_crew_goes_on_at_once_when_an_event_repairs_its_fault():
+    study = spurs(SPUR_A, SPUR_B, events=[FaultRepaired(700.0, SPUR_A)])
+    assert done(study)[-1] == (1900, "n-b", "C0")
+
+
+def test_the_order_of_a_plan_and_of_a_run_names_the_crew():
+    study = spurs(replace(SPUR_A, repair_s=9000.0), does=[("repair",), ("switch",)], tie=TIE)
+    for result in (relight.plan(study), relight.run(study, controller="bilevel")):
+        assert result.order.query("action == 'close'").by.tolist() == ["C1"]
+
+
+def test_two_days_of_repairs_take_far_fewer_intervals_than_the_control_has():
+    faults = replace(SPUR_A, repair_s=20 * 3600.0), replace(SPUR_B, repair_s=21 * 3600.0)
+    case = spurs(*faults, duration_s=48 * 3600.0).case
+    plan = plan_restoration(case, case.forecast)
+    assert case.duration_s / case.interval_s == 192
+    assert len(plan.points["expected"]) < 192 / 4
+    unserved_kwh = 400 * (20 + 600 / 3600) + 100 * (41 + 1300 / 3600)
+    assert plan.cost_usd.unserved == pytest.approx(unserved_kwh * case.costs.unserved_per_kwh)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("crews", "drives", "optimum_kwh"),
+    [(1, False, 33_985), (2, False, 20_520), (3, False, 16_110), (1, True, 38_949)],
+)
+def test_repairs_are_done_in_the_enumerated_best_order(shared_data, crews, drives, optimum_kwh):
+    recording = lawful_run(Scenario(eight_repairs(shared_data, crews, drives=drives)))
+    assert recording.totals.unserved_kwh == pytest.approx(optimum_kwh, abs=0.5)
