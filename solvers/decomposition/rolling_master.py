@@ -51,12 +51,12 @@ class RollingMaster(Master):
 
     def _with_sources(self, planned: Family, interval: int, docked: Bools) -> Family:
         """The planned islands that can live, and any others that are worth starting."""
-        grid, ways = self.problem.grid, self.problem.grid.decisions
+        grid = self.problem.grid
         best = Family.only(adapt(grid, planned.lower, docked), planned.surge)
         at_rest = np.append(self.problem.horizon.levels[0, interval], np.zeros(len(grid.links)))
         while True:
             live = spread(grid, best).live
-            dark = [source for source, _, block in ways.edges(ways.forms) if not live[block]]
+            dark = grid.forming[grid.terminals.can_form & ~live[grid.terminals.block]].tolist()
             more = (best.fixed(source, True).lower for source in dark)
             wider = (Family.only(adapt(grid, wanted, docked), planned.surge) for wanted in more)
             better = next((each for each in wider if self._pays(best, each, at_rest)), None)
