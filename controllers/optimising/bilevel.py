@@ -6,7 +6,7 @@ from dataclasses import replace
 from controllers.interface.base import Clairvoyant, Controller
 from controllers.interface.commands import Command, Note, Prediction, SendTruck, WakeAt
 from controllers.interface.observation import Observation
-from controllers.optimising.crews import is_on_time
+from controllers.optimising.crews import has_other_work, is_on_time
 from controllers.optimising.levels import (
     DEFAULT_DISCOUNT,
     DEFAULT_READINESS,
@@ -85,6 +85,8 @@ class Bilevel(Controller):
         is_late = bool(self.plan and not is_on_time(self._case, observation, self.plan))
         self._needs_plan |= is_late
         before, self._situation = self._situation, situation
+        if before and self.plan and has_other_work(before, situation, self.plan):
+            self._needs_plan, self._may_plan = True, True
         if before is None or (
             situation.equipment != before.equipment and not self._foresaw(before)
         ):

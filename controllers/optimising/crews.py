@@ -7,6 +7,8 @@ from dataclasses import replace
 from controllers.interface.commands import SendCrew
 from controllers.interface.observation import Observation
 from scenarios.model.case import Case
+from scenarios.model.crews import JobKey
+from solvers.network.situation import Situation
 from solvers.plan import Job, Plan
 
 _SAME_TIME_S = 0.01
@@ -30,6 +32,24 @@ def is_on_time(case: Case, observation: Observation, plan: Plan) -> bool:
     )
 
 
+def has_other_work(before: Situation, now: Situation, plan: Plan) -> bool:
+    """Whether the work has changed since the last call, other than by the plan's own repairs.
+
+    The damage need not show this. A fault may strike what is out of use already, or a road may
+    open to a site that a crew could not reach.
+    """
+    was, stands = _has_repair_time(before), _has_repair_time(now)
+    if any((*was.values(), *stands.values())):
+        planned = {(job.kind, job.element) for job in plan.jobs}
+        if stands.items() - was.items() or was.keys() - stands.keys() - planned:
+            return True
+    return any(
+        math.isfinite(drive_s) and then.travel_s.get(site) == math.inf
+        for then, crew in zip(before.crews, now.crews, strict=True)
+        for site, drive_s in crew.travel_s.items()
+    )
+
+
 def next_jobs(jobs: tuple[Job, ...]) -> dict[str, Job]:
     """The first of these jobs that each crew has."""
     return {job.crew: job for job in reversed(jobs) if job.crew is not None}
@@ -47,11 +67,16 @@ def crew_orders(observation: Observation, jobs: tuple[Job, ...]) -> Iterator[Sen
         yield SendCrew(crew, **{wanted[crew].kind: wanted[crew].element})
 
 
+def _has_repair_time(situation: Situation) -> dict[JobKey, bool]:
+    return {(x.kind, x.element): x.repair_s is not None for x in situation.faults}
+
+
 def _standing(observation: Observation) -> dict[tuple[str, str], float | None]:
     return {(x.fault.kind, x.fault.element): x.left_s for x in observation.faults}
 
 
 def _ends_s(case: Case, observation: Observation, plan: Plan) -> Iterator[tuple[Job, float]]:
+    """Each job that is left, with its end. A crew's delay at its next job passes to the rest."""
     now_s, standing = observation.time_s, _standing(observation)
     delay_s: dict[str | None, float] = {}
     for job in _left(observation, plan):
@@ -68,6 +93,7 @@ def _ends_s(case: Case, observation: Observation, plan: Plan) -> Iterator[tuple[
 
 
 def _until_done_s(case: Case, observation: Observation, job: Job, work_s: float) -> float:
+    """The drive to a job and the work there. That is infinite while no road leads to it."""
     if job.crew is None:
         return work_s
     reading, site = observation.crews[job.crew], case.site_of((job.kind, job.element))

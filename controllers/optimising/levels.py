@@ -17,9 +17,9 @@ from scenarios.model.profiles import Forecast, Profiles
 from solvers.backends.errors import SolverError
 from solvers.decomposition.search import CONTROL_PROOF_WORK
 from solvers.lower_level import Corrector, RollSettings
-from solvers.network.grid import PlanningGrid
+from solvers.network.grid import PlanningGrid, is_practical
 from solvers.network.sketch import Sketch, switches_moved
-from solvers.plan import Plan
+from solvers.plan import Plan, Stage
 from solvers.problem.settings import PlanSettings, is_number, is_positive
 from solvers.staging.review import reason_to_revise, usable_headroom
 from solvers.upper_level import plan_first_stage, plan_restoration, revise_plan
@@ -158,9 +158,19 @@ class LowerLevel(_Level):
         commands = setpoints(case, observation, found.point, found.destinations)
         if found.departure_s is not None:
             commands.append(WakeAt(found.departure_s))
+        if (start_s := _next_source_change_s(timetable.stages)) and is_practical(case):
+            commands.append(WakeAt(start_s))
         if not found.exact:
             commands.append(Note("inexact", "the cone relaxation is not exact for this dispatch"))
         return [*commands, Prediction(found.point, found.tightening_usd)]
+
+
+def _next_source_change_s(stages: list[Stage]) -> float | None:
+    """When the next stage begins if only its sources change, for which nothing else calls."""
+    now, following = stages[0], next((x for x in stages if x.start_s > stages[0].start_s), None)
+    if following is None or following.opens or following.closes:
+        return None
+    return following.start_s if following.forming != now.forming else None
 
 
 def _deadline_s(observation: Observation) -> float | None:

@@ -1,6 +1,6 @@
 """Turn the optimiser's dispatch into commands."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from controllers.interface.commands import (
     Command,
@@ -9,9 +9,9 @@ from controllers.interface.commands import (
     SetTruckPower,
     SetUnit,
 )
-from controllers.interface.observation import Observation
+from controllers.interface.observation import Observation, TruckReading
 from controllers.interface.orders import cap_orders
-from controllers.optimising.situation import open_switches
+from controllers.optimising.situation import is_dry, open_switches, other_links_s
 from scenarios.model.case import Case
 from scenarios.model.devices import TerminalMode
 from scenarios.model.operating_point import OperatingPoint
@@ -83,8 +83,16 @@ def _stores(
         reading, wanted = observation.trucks.get(store.name), destinations.get(store.name)
         if reading is not None and not reading.broken:
             yield SetTruckPower(store.name, float(p_kw))
-            if wanted not in (None, reading.docked_at or reading.destination):
-                yield SendTruck(store.name, destinations[store.name])
+            if is_dry(store, reading) and reading.docked_at in destinations.values():
+                wanted = _out_of_the_way(reading, destinations.values())
+            if wanted and wanted != (reading.docked_at or reading.destination):
+                yield SendTruck(store.name, wanted)
+
+
+def _out_of_the_way(reading: TruckReading, needed: Collection[str]) -> str | None:
+    """Where a generator without fuel can go, to leave its dock to another truck."""
+    links_s = other_links_s(reading)
+    return min(links_s, key=lambda link: (link in needed, links_s[link]), default=None)
 
 
 def _caps(case: Case, observation: Observation, point: OperatingPoint) -> Iterator[Command]:

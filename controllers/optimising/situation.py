@@ -1,9 +1,11 @@
 """Read an observation the way the optimiser needs it."""
 
+import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
-from controllers.interface.observation import Observation, SwitchReading, TruckReading
+from controllers.interface.observation import Observation, SwitchReading, TruckReading, UnitReading
 from scenarios.model.case import Case
 from scenarios.model.devices import Store
 from scenarios.model.profiles import Forecast
@@ -13,15 +15,13 @@ from solvers.network.travel import DriveTimes
 from solvers.network.virtual_switches import load_switch
 from solvers.plan import Job
 
+_DRY_KWH = 0.01
+_RESERVE_H = 10 / 3600
+"""The fuel that a generator keeps so as to go on forming, as time at its rating."""
+
 
 def situation_of(case: Case, observation: Observation, jobs: tuple[Job, ...] = ()) -> Situation:
     switches = switch_readings(observation)
-    stores = [
-        (store, observation.trucks[store.name])
-        for store in case.stores
-        if store.name in observation.trucks
-    ]
-    units = ((unit, observation.units[unit.name]) for unit in case.units)
     crews = ((crew, observation.crews[crew.name]) for crew in case.crews)
     forming = [name for name, each in observation.terminals.items() if each.mode == "forming"]
     forming += [(x.name, x.bus) for x in case.units if observation.units[x.name].mode == "forming"]
@@ -29,15 +29,12 @@ def situation_of(case: Case, observation: Observation, jobs: tuple[Job, ...] = (
         time_s=observation.time_s,
         damage=observation.damage,
         open_switches=open_switches(observation),
-        stores=(
-            *(_store_state(store, now) for store, now in stores if not now.broken),
-            *(StoreState.of_unit(unit, now.energy_kwh, now.ready_in_s) for unit, now in units),
-        ),
+        stores=tuple(_working_stores(case, observation)),
         drive_times=DriveTimes(case.roads, observation.road_factors),
         due_s={name: each.due_s for name, each in switches.items() if each.due_s is not None},
         stuck_switches=frozenset(name for name, each in switches.items() if each.stuck),
         broken_sops=observation.broken_sops,
-        blocked_docks=tuple(each.docked_at for _, each in stores if each.broken and each.docked_at),
+        blocked_docks=tuple(_blocked_docks(case, observation)),
         repaired_branches=observation.repaired_branches,
         forming=frozenset(forming),
         interruptions=observation.interruptions,
@@ -52,7 +49,47 @@ def situation_of(case: Case, observation: Observation, jobs: tuple[Job, ...] = (
     )
 
 
-def _store_state(store: Store, reading: TruckReading) -> StoreState:
+def is_dry(store: Store, reading: TruckReading | UnitReading) -> bool:
+    """Whether it is a generator that has stopped for lack of fuel. An empty battery still works."""
+    return not store.can_charge and reading.energy_kwh <= store.min_kwh + _DRY_KWH
+
+
+def _working_stores(case: Case, observation: Observation) -> Iterator[StoreState]:
+    def to_spend_kwh(store: Store, energy_kwh: float) -> float:
+        return max(energy_kwh - _reserve_kwh(case, store, observation.time_s), 0.0)
+
+    for truck in case.trucks:
+        now = observation.trucks[truck.name]
+        if not (now.broken or is_dry(truck, now)):
+            yield _truck_state(truck, replace(now, energy_kwh=to_spend_kwh(truck, now.energy_kwh)))
+    for unit in case.units:
+        own = observation.units[unit.name]
+        if not is_dry(unit, own):
+            yield StoreState.of_unit(unit, to_spend_kwh(unit, own.energy_kwh), own.ready_in_s)
+
+
+def _reserve_kwh(case: Case, store: Store, time_s: float) -> float:
+    """Fuel to keep until the last interval, as following sources stop when the generator does."""
+    has_followers = case.network.generators or not all(x.grid_forming for x in case.units)
+    is_needed = has_followers and time_s < case.duration_s - case.interval_s
+    return _RESERVE_H * store.power_kw if is_needed and not store.can_charge else 0.0
+
+
+def _blocked_docks(case: Case, observation: Observation) -> Iterator[str]:
+    """The links at which a truck is of no use, and cannot make way by driving to another."""
+    for truck in case.trucks:
+        now = observation.trucks[truck.name]
+        if now.docked_at and (now.broken or (is_dry(truck, now) and not other_links_s(now))):
+            yield now.docked_at
+
+
+def other_links_s(reading: TruckReading) -> dict[str, float]:
+    """The time to each link that a truck can reach, other than the one at which it is docked."""
+    reached = ((link, x) for link, x in reading.travel_s.items() if math.isfinite(x))
+    return {link: travel_s for link, travel_s in reached if link != reading.docked_at}
+
+
+def _truck_state(store: Store, reading: TruckReading) -> StoreState:
     drives = reading.destination is not None and reading.travel_s[reading.destination] > 0
     at_junction = not drives and reading.position.toward is None
     return StoreState(

@@ -35,6 +35,8 @@ def edges_to_the_end_s(grid: PlanningGrid, most_intervals: float = math.inf) -> 
     under_way_s = [x for x in situation.due_s.values() if np.isclose(x, switches_s).any()]
     edges_s = with_breaks_s(span_s, [job.end_s for job in situation.jobs], _SHORTEST_JOB_STAGE_S)
     edges_s = with_breaks_s(edges_s, under_way_s, least_s)
+    if grid.is_practical:  # block loads wait for their source's stage, so that is not put off
+        edges_s = with_breaks_s(edges_s, first_arrivals_s(grid), _SHORTEST_JOB_STAGE_S)
     edges_s = with_breaks_s(edges_s, [*switches_s, *first_arrivals_s(grid)], least_s)
     control_s = _thinned_s(grid, control_edges_s(case, *span_s))
     if math.isfinite(most_intervals):
