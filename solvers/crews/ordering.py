@@ -25,17 +25,20 @@ def best_order(
 ) -> list[int]:
     """Improve on an order. Tasks that it lacks may come in, and manual operations may go."""
     tasks, chance = roster.tasks, random.Random(0)
+    prices_usd = [0.0 if task.is_repair else operation_usd for task in tasks]
 
     def done(order: list[int]) -> list[int]:
+        """The tasks before the stop, and then the other repairs, which are never left out."""
         stop = order.index(_STOP)
         return [*order[:stop], *(task for task in order[stop + 1 :] if tasks[task].is_repair)]
 
     def usd(order: list[int]) -> float:
-        ends_s = roster.ends_s(done(order))[0]
-        finite = [
-            (task, end_s) for task, end_s in zip(tasks, ends_s, strict=True) if end_s < math.inf
-        ]
-        own_usd = sum(_USD_PER_S * end_s + operation_usd * (not x.is_repair) for x, end_s in finite)
+        ends_s = roster.assign(done(order))[0]
+        own_usd = sum(
+            price_usd + _USD_PER_S * end_s
+            for price_usd, end_s in zip(prices_usd, ends_s, strict=True)
+            if end_s < math.inf
+        )
         return prospects.usd(ends_s) + own_usd
 
     rest = [task for task in range(len(tasks)) if task not in start]
@@ -47,7 +50,8 @@ def best_order(
         for trial in range(0 if effort.out_of_time else trials):
             other = _neighbour(order, chance)
             heat_usd = best_usd * _HOT * (_COLD / _HOT) ** (trial / trials)
-            if (other_usd := usd(other)) < order_usd - heat_usd * math.log(1 - chance.random()):
+            allowed_loss_usd = heat_usd * chance.expovariate(1.0)
+            if (other_usd := usd(other)) < order_usd + allowed_loss_usd:
                 order, order_usd = other, other_usd
             if order_usd < best_usd * (1 - 1e-9):
                 best, best_usd = order, order_usd

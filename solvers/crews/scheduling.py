@@ -16,7 +16,7 @@ from solvers.backends.effort import Effort
 from solvers.backends.errors import LimitReachedError
 from solvers.crews.ordering import best_order
 from solvers.crews.prospects import Prospects
-from solvers.crews.tasks import Roster, repairs_of
+from solvers.crews.tasks import Roster, drive_s, repairs_of
 from solvers.crews.ways import Findings
 from solvers.network.situation import Situation
 from solvers.plan import Job
@@ -26,7 +26,7 @@ from solvers.staging.stager import STAGE_WORK, rough_stages, total_usd
 _MOST_ORDERS = 3
 _ROUGH_WORK = STAGE_WORK / 3
 _SHARE_OF_TIME = 0.4
-_SHARE_HELD_UP = 0.05
+_SHARE_HELD_UP, _SHARE_HELD_UP_WITHOUT_REPAIRS = 0.05, 0.01
 """A guess at the share of the dark load that waits while a crew is at a manual switch."""
 
 Posing = Callable[[Case, Situation], Problem]
@@ -65,13 +65,10 @@ def _improve(
 ) -> None:
     """Enter further schedules in `costs_usd`, which holds the first, and price them all."""
     case, situation, jobs = problem.grid.case, problem.grid.situation, next(iter(costs_usd))
-    can_switch = any(crew.can_do("switch") for crew in case.crews)
-    has_operations = can_switch and any(switch.is_manual for switch in case.network.switches)
+    has_operations = any(map(math.isfinite, _drives_to_switches_s(case, situation).values()))
     if has_operations:
-        free = pose(replace(case, crews=()), replace(situation, jobs=jobs))
-        findings.learn(
-            rough_stages(_with_crews_time_priced(free, len(case.crews)), effort, _ROUGH_WORK)
-        )
+        free = _with_unlimited_crews(case, replace(situation, jobs=jobs), pose)
+        findings.learn(rough_stages(free, effort, _ROUGH_WORK))
     for turn in range(_MOST_ORDERS):
         if turn or has_operations:
             roster = Roster(case, situation, findings.tasks)
@@ -85,12 +82,32 @@ def _improve(
         findings.learn(stages)
 
 
-def _with_crews_time_priced(problem: Problem, crews: int) -> Problem:
-    """Make manual operations dear enough that only those are asked for which restore load."""
+def _drives_to_switches_s(case: Case, situation: Situation) -> dict[str, float]:
+    """The drive of the nearest crew that can work each manual switch. It may be infinite."""
+    able = [each for each in situation.crews if each.crew.can_do("switch")]
+    sites = {x.name: case.site_of(("switch", x.name)) for x in case.network.switches if x.is_manual}
+    return {
+        name: min((drive_s(crew.travel_s, site) for crew in able), default=math.inf)
+        for name, site in sites.items()
+    }
+
+
+def _with_unlimited_crews(case: Case, situation: Situation, pose: Posing) -> Problem:
+    """The problem in which any manual switch that a crew can get to moves without a job.
+
+    An operation is dearer by the crew's time, so that only those are asked for which pay.
+    """
+    drives_s = _drives_to_switches_s(case, situation)
+    stuck = situation.stuck_switches.union(x for x in drives_s if math.isinf(drives_s[x]))
+    problem = pose(replace(case, crews=()), replace(situation, stuck_switches=stuck))
     grid, switches = problem.grid, problem.grid.switches
     fed = grid.block_graph.islands(switches.closed, np.flatnonzero(grid.has_substation)).fed()
-    held_up_usd_per_h = _SHARE_HELD_UP * (problem.transitions.block_usd_per_h @ ~fed) / crews
-    work_s = [sum(x.operating_s for x in own if x.is_manual) for own in switches.operated]
-    dearer_usd = switches.operation_usd + held_up_usd_per_h * np.array(work_s) / 3600
+    share = _SHARE_HELD_UP if situation.jobs else _SHARE_HELD_UP_WITHOUT_REPAIRS
+    held_up_usd_per_h = share * (problem.transitions.block_usd_per_h @ ~fed) / len(case.crews)
+    taken_s = [
+        sum(x.operating_s + drives_s[x.name] for x in own if x.is_manual and x.name not in stuck)
+        for own in switches.operated
+    ]
+    dearer_usd = switches.operation_usd + held_up_usd_per_h * np.array(taken_s) / 3600
     grid.switches = replace(switches, operation_usd=dearer_usd)
     return problem

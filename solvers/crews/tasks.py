@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from scenarios.model.case import Case
 from scenarios.model.crews import JobKey
-from solvers.network.situation import Situation
+from solvers.network.situation import CrewState, Situation
 from solvers.plan import Job
 
+_NOBODY = -1
 _IN_TURN_S = 2.0
 """Keeps an operation apart from one that it must follow."""
 
@@ -34,65 +35,71 @@ def repairs_of(situation: Situation) -> list[Task]:
     return [Task((fault.kind, fault.element), fault.repair_s or 0.0) for fault in known]
 
 
+def drive_s(travel_s: dict[str, float], site: str | None) -> float:
+    """The drive to a job's site, which is None in a case without roads."""
+    return 0.0 if site is None else travel_s.get(site, math.inf)
+
+
 class Roster:
-    """Gives each task in turn to the crew that can end it first."""
+    """Gives each task in turn to the crew that can end it first.
+
+    A crew's *place* is the number of its last task, or until it has had one its own start. The
+    starts are numbered on from the tasks.
+    """
 
     def __init__(self, case: Case, situation: Situation, tasks: Sequence[Task]) -> None:
-        self.tasks, self._situation = tasks, situation
+        self.tasks, self._situation, crews = tasks, situation, situation.crews
         self._sites = sites = [case.site_of(task.key) for task in tasks]
-        reached = {
-            x: situation.drive_times.from_s(x, situation.time_s) for x in dict.fromkeys(sites)
-        }
-        origins = [*(reached[site] for site in sites), *(crew.travel_s for crew in situation.crews)]
-        self._drive_s = [[_drive_s(origin, site) for site in sites] for origin in origins]
-        """By where a crew is, at a task's site or where it stands now, and by task."""
-        self._work_s = [[task.work_s for task in tasks] for _ in origins]
-        for row, crew in zip(self._work_s[len(tasks) :], situation.crews, strict=True):
-            for at, task in enumerate(tasks):
-                if task.key == crew.job and crew.left_s is not None and not task.is_repair:
-                    row[at] = crew.left_s
-        crews = list(enumerate(situation.crews))
-        self._able = [[at for at, x in crews if x.crew.can_do(task.key[0])] for task in tasks]
+        self._starts = [len(tasks) + crew for crew in range(len(crews))]
+        self._able = [
+            [at for at, each in enumerate(crews) if each.crew.can_do(task.key[0])] for task in tasks
+        ]
+        from_site = {x: situation.drive_times.from_s(x, situation.time_s) for x in set(sites)}
+        from_place = [*(from_site[site] for site in sites), *(crew.travel_s for crew in crews)]
+        self._drive_s = [[drive_s(travel_s, site) for site in sites] for travel_s in from_place]
+        """By place and task, in the present traffic."""
+        self._work_s = [[task.work_s for task in tasks]] * len(tasks)
+        """By place and task."""
+        self._work_s += [[_work_left_s(task, crew) for task in tasks] for crew in crews]
 
-    def ends_s(self, order: Sequence[int]) -> tuple[list[float], list[int]]:
+    def assign(self, order: Sequence[int]) -> tuple[list[float], list[int]]:
         """When each task ends, which is never for one that is left out, and its crew."""
-        count, crews = len(self.tasks), len(self._situation.crews)
-        ends_s, crew_of = [math.inf] * count, [-1] * count
-        free_s, place = [self._situation.time_s] * crews, list(range(count, count + crews))
+        ends_s, crew_of = [math.inf] * len(self.tasks), [_NOBODY] * len(self.tasks)
+        free_s, places = [self._situation.time_s] * len(self._starts), self._starts.copy()
         for task in order:
-            best_s, best = math.inf, -1
+            best_s, best = math.inf, _NOBODY
             for crew in self._able[task]:
-                at = place[crew]
-                if (
-                    end_s := free_s[crew] + self._drive_s[at][task] + self._work_s[at][task]
-                ) < best_s:
+                place = places[crew]
+                end_s = free_s[crew] + self._drive_s[place][task] + self._work_s[place][task]
+                if end_s < best_s:
                     best_s, best = end_s, crew
             for earlier in self.tasks[task].after:
                 best_s = max(best_s, ends_s[earlier] + _IN_TURN_S)
             if best_s < math.inf:
-                ends_s[task], crew_of[task], free_s[best], place[best] = best_s, best, best_s, task
+                ends_s[task], crew_of[task] = best_s, best
+                free_s[best], places[best] = best_s, task
         return ends_s, crew_of
 
     def jobs(self, order: Sequence[int]) -> tuple[Job, ...]:
         """The same assignment, timed with the traffic of the hour at which each drive begins."""
-        situation, crew_of = self._situation, self.ends_s(order)[1]
-        last: dict[int, int] = {}
+        situation, crew_of, places = self._situation, self.assign(order)[1], self._starts.copy()
         jobs: dict[int, Job] = {}
-        for at in (each for each in order if crew_of[each] >= 0):
-            task, crew = self.tasks[at], crew_of[at]
-            free_s, place = situation.time_s, len(self.tasks) + crew
-            drive_s = self._drive_s[place][at]
-            if crew in last:
-                free_s, place = jobs[last[crew]].end_s, last[crew]
-                drive_s = _drive_s(
-                    situation.drive_times.from_s(self._sites[place], free_s), self._sites[at]
-                )
+        for at in (each for each in order if crew_of[each] != _NOBODY):
+            task, crew = self.tasks[at], situation.crews[crew_of[at]]
+            place, places[crew_of[at]] = places[crew_of[at]], at
+            free_s, travel_s = situation.time_s, crew.travel_s
+            if place in jobs:
+                free_s = jobs[place].end_s
+                travel_s = situation.drive_times.from_s(self._sites[place], free_s)
+            start_s = free_s + drive_s(travel_s, self._sites[at])
             waits_s = (jobs[earlier].end_s + _IN_TURN_S for earlier in task.after)
-            end_s = max([free_s + drive_s + self._work_s[place][at], *waits_s])
-            name, last[crew] = situation.crews[crew].crew.name, at
-            jobs[at] = Job(*task.key, name, free_s + drive_s, round(end_s, 3), task.closes)
+            end_s = max([start_s + self._work_s[place][at], *waits_s])
+            jobs[at] = Job(*task.key, crew.crew.name, start_s, round(end_s, 3), task.closes)
         return tuple(sorted(jobs.values(), key=lambda job: job.end_s))
 
 
-def _drive_s(times_s: dict[str, float], site: str | None) -> float:
-    return 0.0 if site is None else times_s.get(site, math.inf)
+def _work_left_s(task: Task, crew: CrewState) -> float:
+    """An operation that is under way is shorter only if its crew stays with it."""
+    if task.key == crew.job and crew.left_s is not None and not task.is_repair:
+        return crew.left_s
+    return task.work_s

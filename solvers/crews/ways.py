@@ -1,14 +1,15 @@
 """Find the ways in which each load can get supply, and the manual operations that they take."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
 from scenarios.arrays import Bools
 from scenarios.model.crews import JobKey
 from scenarios.model.damage import Damage, isolate, outage_area
-from solvers.crews.prospects import Ways, add_way
+from solvers.crews.prospects import Tasks, Ways, add_way
 from solvers.crews.tasks import Task
 from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import BlockForest
@@ -19,6 +20,10 @@ _SHARE_BY_TIES = 0.7
 _SHARE_IF_SWITCHED_OFF = 0.3
 """Keeps some worth in the repairs on a normal path on which a manual switch stands open."""
 _MOST_PATHS = 4
+_LEAST_GAIN_IN_SHARE = 0.05
+_SAME_STAGE_S = 2.0
+"""A stage may start this much after a job's end, where another job ends just before."""
+_NO_TASKS: Tasks = frozenset()
 
 
 class Findings:
@@ -30,6 +35,7 @@ class Findings:
         self.ways = self._normal_ways(grid)
 
     def _normal_ways(self, grid: PlanningGrid) -> list[Ways]:
+        """For each load, the repairs of all faults that cut off its normal path."""
         case, situation, network = grid.case, grid.situation, grid.case.network
         cut_off = {
             (x.kind, x.element): outage_area(network, isolate(network, [x], case.isolation))
@@ -45,70 +51,63 @@ class Findings:
             found.append({} if tasks is None else {tasks: share})
         return found
 
-    def _tasks(self, repairs: Iterable[JobKey]) -> frozenset[int] | None:
+    def _tasks(self, repairs: Iterable[JobKey]) -> Tasks | None:
         """The tasks of these repairs. None means that one cannot be done."""
         tasks = frozenset(self._repair.get(key, -1) for key in repairs)
         return None if -1 in tasks else tasks
 
     def with_guesses(self, grid: PlanningGrid) -> list[Ways]:
         """The known ways, and a few paths with the fewest repairs, whatever they can carry."""
-        paths: list[list[frozenset[int]]] = [[] for _ in range(grid.block_count)]
-        queue = deque(
-            (int(block), frozenset[int]()) for block in np.flatnonzero(grid.has_substation)
-        )
-        while queue:
-            block, tasks = queue.popleft()
-            if len(paths[block]) < _MOST_PATHS and not any(
-                known <= tasks for known in paths[block]
-            ):
-                paths[block].append(tasks)
-                for other, switch in grid.block_graph.neighbours[block]:
-                    if (more := self._tasks(grid.awaited[switch])) is not None:
-                        (queue.append if more - tasks else queue.appendleft)((other, tasks | more))
-        guessed = [dict(own) for own in self.ways]
+        guessed, paths = [dict(own) for own in self.ways], self._repairs_on_paths(grid)
         for own, block in zip(guessed, grid.load_block.tolist(), strict=True):
             for tasks in paths[block]:
                 add_way(own, tasks, _SHARE_BY_TIES)
         return guessed
 
+    def _repairs_on_paths(self, grid: PlanningGrid) -> list[list[Tasks]]:
+        """For each block, the repairs on a few paths from a substation, by breadth-first search."""
+        paths: list[list[Tasks]] = [[] for _ in range(grid.block_count)]
+        queue = deque((block, _NO_TASKS) for block in np.flatnonzero(grid.has_substation).tolist())
+        while queue:
+            block, tasks = queue.popleft()
+            if len(paths[block]) >= _MOST_PATHS or any(known <= tasks for known in paths[block]):
+                continue
+            paths[block].append(tasks)
+            for other, switch in grid.block_graph.neighbours[block]:
+                if (more := self._tasks(grid.awaited[switch])) is None:
+                    continue
+                if more <= tasks:
+                    queue.appendleft((other, tasks))
+                else:
+                    queue.append((other, tasks | more))
+        return paths
+
     def learn(self, stages: Sequence[ChosenStage]) -> None:
         """Note how each load is supplied in each stage, and the manual operations on the way."""
         grid, edges_s = stages[0].task.problem.grid, stages[0].task.problem.horizon.edges_s
-        operations, served = _Operations(self, grid), np.zeros(grid.block_count)
-        needs: dict[int, frozenset[int]] = {}
-        for stage in stages:
-            if np.isinf(stage.choice.usd):
-                return
-            decisions, time_s = stage.choice.decisions, edges_s[stage.task.span.start]
-            forest = BlockForest(grid, decisions)
-            ended = (
-                key
-                for key, end_s in grid.situation.repair_ends_s.items()
-                if abs(end_s - time_s) < 2
-            )
-            just_repaired = self._tasks(ended) or frozenset()
+        operations, served_before = _Operations(self, grid), np.zeros(grid.block_count)
+        # A block that gains as a repair off its path ends is taken to need that repair too.
+        made_room = [_NO_TASKS] * grid.block_count
+        for stage in takewhile(lambda each: np.isfinite(each.choice.usd), stages):
+            forest, served = BlockForest(grid, stage.choice.decisions), stage.choice.served
+            just_repaired = self._repairs_ending(grid, edges_s[stage.task.span.start])
             operations.note(stage.task.history.decisions, forest)
-            for part in forest.parts:
-                openings = operations.openings_at(part.blocks.tolist())
-                for block in part.blocks.tolist():
-                    tasks = operations.on_path(forest, block) | openings
-                    # A repair elsewhere may be what has made room.
-                    if stage.choice.served[block] > served[block] + 0.05:
-                        needs[block] = frozenset() if tasks & just_repaired else just_repaired
-                    for load in np.flatnonzero(grid.load_block == block).tolist():
-                        add_way(
-                            self.ways[load],
-                            tasks | needs.get(block, frozenset()),
-                            stage.choice.served[block],
-                        )
-            served = stage.choice.served
+            for block, tasks in operations.by_live_block(forest):
+                if served[block] > served_before[block] + _LEAST_GAIN_IN_SHARE:
+                    made_room[block] = _NO_TASKS if tasks & just_repaired else just_repaired
+                for load in np.flatnonzero(grid.load_block == block).tolist():
+                    add_way(self.ways[load], tasks | made_room[block], served[block])
+            served_before = served
 
-    def repairs_for(self, grid: PlanningGrid, switch: int) -> frozenset[int]:
-        return (
-            (self._tasks(grid.awaited[switch]) or frozenset())
-            if grid.is_lost[switch]
-            else frozenset()
-        )
+    def _repairs_ending(self, grid: PlanningGrid, time_s: float) -> Tasks:
+        ends_s = grid.situation.repair_ends_s
+        ending = (key for key in ends_s if abs(ends_s[key] - time_s) < _SAME_STAGE_S)
+        return self._tasks(ending) or _NO_TASKS
+
+    def repairs_for(self, grid: PlanningGrid, switch: int) -> Tasks:
+        """The repairs after which one of the grid's switches can close."""
+        awaited = grid.awaited[switch] if grid.is_lost[switch] else ()
+        return self._tasks(awaited) or _NO_TASKS
 
 
 class _Operations:
@@ -116,7 +115,7 @@ class _Operations:
 
     def __init__(self, findings: Findings, grid: PlanningGrid) -> None:
         self._findings, self._grid = findings, grid
-        self._by_switch: dict[int, frozenset[int]] = {}
+        self._by_switch: dict[int, Tasks] = {}
         """The tasks that have brought each of the grid's switches to where it stands."""
         self._latest: dict[str, int] = {}
         self._closed = grid.switches.closed
@@ -131,13 +130,13 @@ class _Operations:
             if closes:
                 ends = list(grid.block_graph.ends[switch])
                 near = (x.blocks.tolist() for x in forest.parts if np.isin(ends, x.blocks).any())
-                after |= self.openings_at(next(near, ends))
+                after |= self._openings_at(next(near, ends))
             own = (x for x in grid.switches.operated[switch] if x.is_manual and x.name in moved)
             self._by_switch[switch] = frozenset(
                 self._task(x.name, x.operating_s, closes, after) for x in own
             )
 
-    def _task(self, name: str, work_s: float, closes: bool, after: frozenset[int]) -> int:
+    def _task(self, name: str, work_s: float, closes: bool, after: Tasks) -> int:
         """Find or add the task that is a switch's next operation."""
         tasks, last = self._findings.tasks, self._latest.get(name)
         if last is not None and tasks[last].closes == closes:
@@ -149,7 +148,7 @@ class _Operations:
         self._latest[name] = later[0] if later else len(tasks) - 1
         return self._latest[name]
 
-    def openings_at(self, blocks: list[int]) -> frozenset[int]:
+    def _openings_at(self, blocks: list[int]) -> Tasks:
         """The tasks that have opened switches at the edge of these blocks."""
         graph, own = self._grid.block_graph, set(blocks)
         return frozenset(
@@ -159,9 +158,12 @@ class _Operations:
             for task in tasks
         )
 
-    def on_path(self, forest: BlockForest, block: int) -> frozenset[int]:
-        """The repairs and closings between a block and its source."""
-        path = forest.trees.path(block)
-        closings = (self._by_switch.get(switch, frozenset()) for switch in path)
-        repairs = (self._findings.repairs_for(self._grid, switch) for switch in path)
-        return frozenset[int]().union(*closings, *repairs)
+    def by_live_block(self, forest: BlockForest) -> Iterator[tuple[int, Tasks]]:
+        """Each live block, with the tasks on its path and the openings round its feeder."""
+        for part in forest.parts:
+            openings = self._openings_at(part.blocks.tolist())
+            for block in part.blocks.tolist():
+                path = forest.trees.path(block)
+                closings = (self._by_switch.get(switch, _NO_TASKS) for switch in path)
+                repairs = (self._findings.repairs_for(self._grid, switch) for switch in path)
+                yield block, openings.union(*closings, *repairs)

@@ -41,11 +41,8 @@ def add_store_powers(program: Program, stores: Stores, store: Ints, taken: Affin
         charges, program.variables(int(charges.sum()), lower=0)
     )
     program.at_most(discharge + charge, stores.rating[store] * taken)
-    loss, fuel_usd_per_h = (
-        stores.loss[store] * (discharge + charge),
-        stores.fuel_usd_per_h[store] * discharge,
-    )
-    return StorePowers(discharge, charge, loss, fuel_usd_per_h)
+    loss = stores.loss[store] * (discharge + charge)
+    return StorePowers(discharge, charge, loss, stores.fuel_usd_per_h[store] * discharge)
 
 
 def add_stored_energy(

@@ -16,11 +16,11 @@ class Repairs:
     def __init__(self, case: Case, situation: Situation) -> None:
         self.of_bus: defaultdict[str, frozenset[JobKey]] = defaultdict(frozenset)
         self.of_branch: defaultdict[str, frozenset[JobKey]] = defaultdict(frozenset)
-        for fault in situation.faults if situation.jobs else ():
-            lost, job = (
-                isolate(case.network, [fault], case.isolation),
-                {(fault.kind, fault.element)},
-            )
+        if not situation.jobs:
+            return
+        for fault in situation.faults:
+            lost = isolate(case.network, [fault], case.isolation)
+            job = {(fault.kind, fault.element)}
             for bus in lost.buses:
                 self.of_bus[bus] |= job
             for branch in lost.branches:

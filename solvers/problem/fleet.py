@@ -90,6 +90,7 @@ class Legs:
         }
 
     def among(self, others: "Legs") -> Bools:
+        """Whether each leg is one of the others."""
         theirs = set(others._identities())
         return np.array([each in theirs for each in self._identities()], dtype=bool)
 
@@ -121,6 +122,7 @@ class Legs:
         return self._from_first_legs(first)
 
     def _from_first_legs(self, first: Bools) -> "Legs":
+        """The route on which each store stays where its first leg ends."""
         place, since = np.zeros((2, self.store.max(initial=-1) + 1), dtype=np.intp)
         place[self.store[first]], since[self.store[first]] = self.target[first], self.arrives[first]
         there = (self.origin == place[self.store]) & (self.departs >= since[self.store])
@@ -171,6 +173,7 @@ class _Roads:
         self._travel_s: dict[tuple[str | None, int], dict[int, float]] = {}
 
     def legs_of(self, store: int, state: StoreState) -> Iterator[_Leg]:
+        """Every leg from each place and edge that a store can reach."""
         start, end = self._places.get(state.docked_at or "", ON_ROAD), len(self._horizon)
         # Setting off later is of use only where another truck may hold the dock until then.
         may_wait = state.standing_at is not None and self._grid.stores.truck_count > 1
@@ -183,7 +186,9 @@ class _Roads:
                 stay = _Leg(store, place, place, edge, until, docked, 0.0)
                 node = self._grid.links[place].road_node if docked else state.standing_at
                 travel_s = self._from(node, edge) if edge else drive_times_s(self._grid, state)
-                for leg in (stay, *self._moves(stay, travel_s))[is_starting and not docked :]:
+                # An engine that is starting has no choice but to "arrive" at its own link.
+                stays = () if is_starting and not docked else (stay,)
+                for leg in (*stays, *self._moves(stay, travel_s)):
                     reached[leg.arrives].add(leg.target)
                     yield leg
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import pytest
 
 import relight
-from controllers.optimising.bilevel import Bilevel
 from scenarios.model.case import Scenario
 from scenarios.model.crews import Crew
 from scenarios.model.events import Fault, FaultOccurs, FaultRepaired, RoadChanges
 from scenarios.model.network import Switch
+from scenarios.model.units import Engine
 from solvers.upper_level import plan_restoration
 from tests.support.local_sources import eight_repairs, lawful_run
-from tests.support.world import line, load, logged, network, roads, scenario, with_case
+from tests.support.world import line, load, network, roads, scenario, with_case
 
 SPUR_A, SPUR_B = Fault("branch", "m-a", 1000.0), Fault("branch", "n-b", 500.0)
 TIE = Switch("T", "n-a", 200.0, True, "manual")
@@ -37,7 +37,7 @@ def roads_change(time_s, factor, *streets):
 def done(study):
     """When each repair and operation ends, in whole seconds, and who does it."""
     events = lawful_run(study).events
-    rows = events[events.kind.isin(["repair", "switch"])]
+    rows = events[events.kind.isin(["repair", "switch"]) & (events.by != "")]
     return [(round(x.time_s), x.element, x.by) for x in rows.itertuples()]
 
 
@@ -46,7 +46,9 @@ def test_without_roads_the_most_load_for_the_time_comes_first():
 
 
 def test_each_crew_keeps_to_its_skill():
-    study = spurs(replace(SPUR_A, repair_s=9000.0), SPUR_B, does=[("switch",), ("repair",)], tie=TIE)
+    study = spurs(
+        replace(SPUR_A, repair_s=9000.0), SPUR_B, does=[("switch",), ("repair",)], tie=TIE
+    )
     assert done(study) == [(500, "T", "C0"), (800, "n-b", "C1")]
 
 
@@ -58,10 +60,13 @@ def test_a_job_that_no_crew_can_do_is_not_counted_on(skill, jobs):
 
 
 def test_a_road_that_closes_ahead_changes_the_order():
-    """From N, the crew could end the repairs at 2000 and 3200 s, or at 800 and 2500 s."""
-    closure = roads_change(0.001, math.inf, "SM")
-    study = spurs(replace(SPUR_A, repair_s=4000.0), SPUR_B, events=[closure], duration_s=7200.0)
-    assert [name for _, name, _ in done(study)] == ["n-b", "m-a"]
+    """The way to M now leads past N, where a short repair pays."""
+    faults, closure = (SPUR_A, replace(SPUR_B, repair_s=300.0)), roads_change(100.0, math.inf, "XM")
+    streets = roads(("S", "X", 200), ("X", "M", 100), ("S", "N", 300), ("M", "N", 700))
+    study = spurs(*faults, duration_s=5400.0)
+    study = with_case(study, roads=replace(streets, sites=study.case.roads.sites))
+    assert [name for _, name, _ in done(study)] == ["m-a", "n-b"]
+    assert [name for _, name, _ in done(replace(study, events=(closure,)))] == ["n-b", "m-a"]
 
 
 def test_a_crew_leaves_its_work_for_a_graver_fault_and_comes_back():
@@ -82,6 +87,28 @@ def test_a_tie_that_no_road_leads_to_is_closed_once_one_does():
     events = [roads_change(0.0, math.inf, "SN", "MN"), roads_change(1000.0, 1.0, "SN")]
     study = spurs(replace(SPUR_A, repair_s=None), events=events, tie=TIE)
     assert done(study) == [(1500, "T", "C0")]
+
+
+@pytest.mark.parametrize("drive_s", [3000.0, math.inf])
+def test_of_two_ties_the_one_that_the_crew_can_get_to_is_closed(drive_s):
+    """Tie U from m would lose less than T, but M is far away or cut off."""
+    study = spurs(replace(SPUR_A, repair_s=None), tie=TIE)
+    grid, streets = study.case.network, roads(("S", "N", 300), ("S", "M", 3000))
+    better = replace(line("m", "a", 0.01, 0.01), name="U")
+    grid = replace(
+        grid,
+        branches=(*grid.branches, better),
+        switches=(replace(TIE, name="U", branch="U"), TIE),
+    )
+    study = with_case(study, network=grid, roads=replace(streets, sites=study.case.roads.sites))
+    closure = [roads_change(0.0, math.inf, "SM")] * math.isinf(drive_s)
+    assert done(replace(study, events=tuple(closure))) == [(500, "T", "C0")]
+
+
+def test_a_tie_is_closed_to_save_fuel():
+    engine = Engine("G", "a", 500.0, 600.0, True, 0.5)
+    study = spurs(replace(SPUR_A, repair_s=None), tie=TIE, engines=(engine,))
+    assert lawful_run(study).totals.fuel_kwh == pytest.approx(400 * 500 / 3600, abs=0.1)
 
 
 def test_a_fault_inside_what_is_already_out_of_use_is_repaired_too():

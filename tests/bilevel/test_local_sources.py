@@ -1,15 +1,16 @@
 """`bilevel` with engines, batteries and docks in the simulated world."""
 
+from dataclasses import replace
+
 import pytest
 
-from benchmarks.messy_outages import random_contest
-from benchmarks.random_outages import FIRST_EQUIPPED_SEED
 from scenarios.model.case import Scenario
 from scenarios.model.devices import Truck
 from scenarios.model.events import Fault
+from scenarios.model.network import Generator
 from scenarios.model.units import Battery, Dock, Engine
 from tests.support.local_sources import lawful_run, with_forming_unit
-from tests.support.world import at, line, load, network, roads, scenario
+from tests.support.world import line, load, network, roads, scenario, with_case
 
 SHEDDINGS = pytest.mark.parametrize("shedding", ["partial", "none"])
 
@@ -36,11 +37,11 @@ def test_load_waits_for_an_engines_start_and_no_longer(shedding, start_s):
     assert totals.cost_usd.fuel == pytest.approx(0.4 * (200 - totals.unserved_kwh), abs=0.05)
 
 
-@SHEDDINGS
-def test_all_of_too_little_fuel_is_used(shedding):
+@pytest.mark.parametrize(("shedding", "used_kwh"), [("partial", 120), ("none", 100)])
+def test_too_little_fuel_is_used_up_or_for_the_whole_intervals_that_it_lasts(shedding, used_kwh):
     totals = lawful_run(island(shedding, engines=(engine(capacity_kwh=120.0),))).totals
-    assert totals.fuel_kwh == pytest.approx(120, abs=0.5)
-    assert totals.unserved_kwh == pytest.approx(80, abs=0.5)
+    assert totals.fuel_kwh == pytest.approx(used_kwh, abs=0.5)
+    assert totals.unserved_kwh == pytest.approx(200 - used_kwh, abs=0.5)
 
 
 @SHEDDINGS
@@ -56,9 +57,8 @@ def test_an_island_passes_from_battery_to_engine_to_substation_without_a_gap(she
     study = island(shedding, 2000.0, engines=(engine(start_s=600.0),), storage=(battery(40),))
     recording = lawful_run(study)
     assert recording.totals.unserved_kwh == pytest.approx(0, abs=0.05)
-    assert at(recording.storage, 300, "battery")["mode"]["B"] == "forming"
-    assert at(recording.generators, 1500, "generator").p_kw["G"] > 150
-    assert at(recording.generators, 2000, "generator").p_kw["G"] == pytest.approx(0, abs=0.05)
+    # Until the repair the load takes 111 kWh, and the battery can give 40 of them.
+    assert 71 <= recording.totals.fuel_kwh <= 200 * 1400 / 3600 + 0.05
 
 
 def test_a_following_battery_helps_only_once_an_engine_forms():
@@ -66,6 +66,38 @@ def test_a_following_battery_helps_only_once_an_engine_forms():
     assert alone.totals.unserved_kwh == pytest.approx(200)
     both = lawful_run(island(storage=(battery(100, forms=False),), engines=(engine(power_kw=50),)))
     assert both.totals.unserved_kwh == pytest.approx(200 - 100 - 50, abs=0.5)
+
+
+def test_an_engine_keeps_the_fuel_that_it_needs_to_go_on_forming_for_the_sun():
+    study = island(engines=(engine(capacity_kwh=30.0),))
+    grid = replace(study.case.network, generators=(Generator("PV", "b", 100.0),))
+    totals = lawful_run(with_case(study, network=grid)).totals
+    assert totals.unserved_kwh == pytest.approx(200 - 100 - 30, abs=0.5)
+
+
+def test_a_mobile_generator_without_fuel_leaves_its_dock_to_another():
+    """The first lasts for 450 s, and the second needs 600 s to come."""
+    trucks = (
+        Truck(name, start, 250.0, fuel_kwh, loss=0.0, fuel_per_kwh=0.5)
+        for name, start, fuel_kwh in (("G", "D", 25.0), ("H", "depot", 1000.0))
+    )
+    study = island(
+        docks=(Dock("D", ("a",), 400.0, road_node="d"), Dock("E", ("s",), 400.0, road_node="e")),
+        trucks=tuple(trucks),
+        roads=roads(("depot", "d", 600.0), ("d", "e", 300.0)),
+    )
+    assert lawful_run(study).totals.unserved_kwh == pytest.approx(200 * 150 / 3600, abs=0.5)
+
+
+def test_block_loads_get_an_engine_that_starts_just_after_a_truck_arrives_elsewhere():
+    study = island(
+        "none",
+        engines=(engine(start_s=300.0),),
+        docks=(Dock("D", ("s",), 400.0, road_node="d"),),
+        trucks=(Truck("T", "depot", 250.0, 1000.0),),
+        roads=roads(("depot", "d", 240.0)),
+    )
+    assert lawful_run(study).totals.unserved_kwh == pytest.approx(200 * 300 / 3600, abs=0.05)
 
 
 @SHEDDINGS

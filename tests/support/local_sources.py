@@ -7,6 +7,7 @@ from itertools import combinations, product
 import networkx as nx
 import numpy as np
 
+from controllers.optimising.bilevel import Bilevel
 from scenarios.loading import load_network
 from scenarios.model.crews import Crew
 from scenarios.model.devices import Truck
@@ -22,9 +23,17 @@ from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 from tests.support.optimiser import INTERVAL_S, case_of, curves
 from tests.support.real_grids import baran_wu_blocks, random_real_case
-from tests.support.world import roads
+from tests.support.world import assert_lawful, roads, run
 
 REPAIR_HOURS = {3: 4, 7: 1, 12: 3, 16: 1, 19: 2, 23: 5, 26: 2, 29: 1}
+
+
+def lawful_run(study):
+    """Run `bilevel`. Energy and fuel must balance at every step, and nothing may stop it."""
+    recording = run(study, Bilevel())
+    assert_lawful(recording)
+    assert not set(recording.events.kind) & {"trip", "refusal", "solver_failed"}
+    return recording
 
 
 def with_forming_unit(shared_data, factor):
