@@ -29,6 +29,7 @@ PARTS = {
     "wide-gaps": "benchmarks.utility:wide_gaps",
     "release": "benchmarks.earlier_release:beside_release",
     "crews": "benchmarks.local_sources:with_crews",
+    "orders": "benchmarks.orders:every_line_fault",
     "gap": "benchmarks.planning:certified_gaps",
     "scip": "benchmarks.planning:against_scip",
     "practical69": "benchmarks.schemes:practical69",
