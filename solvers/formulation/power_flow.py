@@ -171,4 +171,4 @@ def end_currents(grid: PlanningGrid, flows: BranchFlows) -> tuple[Affine, Affine
         first.real * flows.p - first.imag * flows.q
     )
     at_end = np.abs(second) ** 2 * flows.end_v - 2 * (second.real * end_p - second.imag * end_q)
-    return (flows.l + at_start) / lines.ratio2[branch], flows.l + at_end
+    return flows.l + at_start, flows.l + at_end

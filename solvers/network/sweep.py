@@ -61,8 +61,8 @@ class RadialFlow:
         def near_and_far(at_start: np.ndarray, at_end: np.ndarray) -> np.ndarray:
             return np.where(forward, (at_start, at_end), (at_end, at_start))
 
-        self.current_scale = near_and_far(end_scale * ratio, end_scale)
-        """Referred current over true current, at each branch's two ends."""
+        self.current_scale = end_scale
+        """Referred current over that in each branch's own pi section, which is what is rated."""
         self.end_shunts = near_and_far(lines.start_shunt[branch], lines.end_shunt[branch])
         self.end_shunts *= end_scale**2
         stubs = near_and_far(grid.start_stub[branch], grid.end_stub[branch])
@@ -154,10 +154,11 @@ class SweptFlow:
     def i2(self) -> Floats:
         """The larger of each branch's true squared end currents. The substation has no row."""
         feeder, series = self.feeder, self.current[1:]
-        shunts, scales = feeder.end_shunts[..., None], feeder.current_scale[..., None]
-        near = (series + shunts[0] * self.voltage[feeder.trees.parent[1:]]) / scales[0]
-        far = (series - shunts[1] * self.voltage[1:]) / scales[1]
-        return np.asarray(np.maximum(np.abs(near), np.abs(far)) ** 2)
+        near_shunt, far_shunt = feeder.end_shunts[..., None]
+        near = series + near_shunt * self.voltage[feeder.trees.parent[1:]]
+        far = series - far_shunt * self.voltage[1:]
+        larger = np.maximum(np.abs(near), np.abs(far))
+        return np.asarray((larger / feeder.current_scale[:, None]) ** 2)
 
     @cached_property
     def branch_loss(self) -> Floats:
