@@ -93,7 +93,7 @@ def carried_out(order: pd.DataFrame, net: Any) -> Iterator[State]:
 
 
 def real_study(source: str, net: Any) -> Scenario:
-    """An hour at the net's own load, with block loads, stepwise switching and switched isolation."""
+    """An hour at the net's own load, under every condition of real grids but cold load."""
     document = {
         "network": {"source": source, "voltage_limits_pu": [LOW_PU, HIGH_PU]},
         "outage": {"start": "10:00", "end": "11:00", "faults": [], "isolation": "switched"},
