@@ -86,10 +86,21 @@ def _ends_s(case: Case, observation: Observation, plan: Plan) -> Iterator[tuple[
             else:
                 work_s = standing[job.kind, job.element] or 0.0
             soonest_s = now_s + _until_done_s(case, observation, job, work_s)
-            # An operation waits for its time, and a repair ends as soon as it can.
-            late_s = max(soonest_s - job.end_s, 0.0 if job.kind == "switch" else -math.inf)
+            late_s = soonest_s - job.end_s
+            if job.kind == "switch":  # it waits for its turn, where a repair ends as soon as it can
+                late_s = max(soonest_s - _turn_s(plan, job), 0.0)
             delay_s[job.crew] = late_s if abs(late_s) > _SAME_TIME_S else 0.0
         yield job, max(job.end_s + delay_s[job.crew], now_s + _SAME_TIME_S)
+
+
+def _turn_s(plan: Plan, job: Job) -> float:
+    """When the plan has a job's switch act. In a stepwise order, others may come before it."""
+    own = (
+        x
+        for x in plan.steps
+        if (x.element, x.closes, x.is_load) == (job.element, job.closes, False)
+    )
+    return min((x.time_s for x in own if x.time_s >= job.end_s), default=job.end_s)
 
 
 def _until_done_s(case: Case, observation: Observation, job: Job, work_s: float) -> float:

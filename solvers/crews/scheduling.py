@@ -26,8 +26,11 @@ from solvers.staging.stager import STAGE_WORK, rough_stages, total_usd
 _MOST_ORDERS = 3
 _ROUGH_WORK = STAGE_WORK / 3
 _SHARE_OF_TIME = 0.4
-_SHARE_HELD_UP, _SHARE_HELD_UP_WITHOUT_REPAIRS = 0.05, 0.01
-"""A guess at the share of the dark load that waits while a crew is at a manual switch."""
+_SHARE_HELD_UP = 0.01
+"""The share of the dark load that is taken to wait while a crew is at a manual switch.
+
+It is low because an operation must pay within one stage, and the order can still leave it out.
+"""
 
 Posing = Callable[[Case, Situation], Problem]
 
@@ -102,10 +105,12 @@ def _with_unlimited_crews(case: Case, situation: Situation, pose: Posing) -> Pro
     problem = pose(replace(case, crews=()), replace(situation, stuck_switches=stuck))
     grid, switches = problem.grid, problem.grid.switches
     fed = grid.block_graph.islands(switches.closed, np.flatnonzero(grid.has_substation)).fed()
-    share = _SHARE_HELD_UP if situation.jobs else _SHARE_HELD_UP_WITHOUT_REPAIRS
-    held_up_usd_per_h = share * (problem.transitions.block_usd_per_h @ ~fed) / len(case.crews)
+    held_up_usd_per_h = (
+        _SHARE_HELD_UP * (problem.transitions.block_usd_per_h @ ~fed) / len(case.crews)
+    )
+    to_begin = drives_s.keys() - stuck - situation.due_s.keys()
     taken_s = [
-        sum(x.operating_s + drives_s[x.name] for x in own if x.is_manual and x.name not in stuck)
+        sum(x.operating_s + drives_s[x.name] for x in own if x.name in to_begin)
         for own in switches.operated
     ]
     dearer_usd = switches.operation_usd + held_up_usd_per_h * np.array(taken_s) / 3600

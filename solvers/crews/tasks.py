@@ -101,5 +101,5 @@ class Roster:
 def _work_left_s(task: Task, crew: CrewState) -> float:
     """An operation that is under way is shorter only if its crew stays with it."""
     if task.key == crew.job and crew.left_s is not None and not task.is_repair:
-        return crew.left_s
+        return min(crew.left_s, task.work_s)  # the rest is waiting for the time of its order
     return task.work_s

@@ -105,6 +105,20 @@ def test_of_two_ties_the_one_that_the_crew_can_get_to_is_closed(drive_s):
     assert done(replace(study, events=tuple(closure))) == [(500, "T", "C0")]
 
 
+def test_a_manual_operation_that_waits_for_its_turn_is_not_put_off_from_call_to_call():
+    """Both crews are ready at 2100 s, and the control room confirms one operation in 30 s."""
+    faults = (replace(each, repair_s=None) for each in (SPUR_A, SPUR_B))
+    tie = replace(TIE, operating_s=1800.0)
+    study = spurs(*faults, does=[("switch",)] * 2, tie=tie, switching="stepwise")
+    grid = study.case.network
+    grid = replace(
+        grid,
+        branches=(*grid.branches, replace(line(*"nb"), name="U")),
+        switches=(tie, replace(tie, name="U", branch="U")),
+    )
+    assert [job[:2] for job in done(with_case(study, network=grid))] == [(2100, "T"), (2130, "U")]
+
+
 def test_a_tie_is_closed_to_save_fuel():
     engine = Engine("G", "a", 500.0, 600.0, True, 0.5)
     study = spurs(replace(SPUR_A, repair_s=None), tie=TIE, engines=(engine,))
@@ -144,7 +158,6 @@ def test_two_days_of_repairs_take_far_fewer_intervals_than_the_control_has():
     assert plan.cost_usd.unserved == pytest.approx(unserved_kwh * case.costs.unserved_per_kwh)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crews", "drives", "optimum_kwh"),
     [(1, False, 33_985), (2, False, 20_520), (3, False, 16_110), (1, True, 38_949)],
