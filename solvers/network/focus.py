@@ -1,5 +1,8 @@
 """The feeders round an outage, to which a search on a large grid keeps."""
 
+import math
+from itertools import chain, combinations, repeat
+
 import numpy as np
 
 from scenarios.arrays import Bools, Ints
@@ -7,6 +10,7 @@ from scenarios.graph.islands import FED
 from scenarios.model.breakers import feeder_heads
 from scenarios.model.case import Case
 from scenarios.model.damage import Damage, bus_graph, bus_islands, conducting, substation_buses
+from scenarios.model.network import Network
 from solvers.network.situation import Situation
 from solvers.network.virtual_switches import switches_and_loads
 
@@ -26,23 +30,33 @@ def buses_in_focus(
     network, graph = case.network, bus_graph(case.network)
     if len(network.switches) <= _FEW_SWITCHES:
         return np.ones(graph.node_count, dtype=bool)
-    inside = conducting(network, network.normally_open, Damage())
-    inside[[network.branch_index[name] for name in feeder_heads(network)]] = False
-    feeder = graph.islands(inside, substation_buses(network, Damage())).labels()
-    links = [[network.bus_index[bus] for bus in link.terminals] for link in case.dc_links]
-    one = feeder[np.append(graph.start, [own[0] for own in links for _ in own]).astype(np.intp)]
-    other = feeder[np.append(graph.end, [bus for own in links for bus in own]).astype(np.intp)]
+    feeder = _feeder_of_each_bus(network)
+    ends = feeder[np.append([graph.start, graph.end], _link_ends(case), axis=1)]
     switched = [network.branch_index[switch.branch] for switch in network.switches]
-    has_switch = np.maximum(feeder[graph.start], feeder[graph.end])[switched]
+    feeder_of_switch = ends[:, switched].max(axis=0)
 
     chosen = np.setdiff1d(feeder[_disturbed(case, situation, to_move)], [FED])
-    for most_switches in (np.inf, _MOST_FOR_RELIEF, *[_FEW_SWITCHES] * len(network.switches)):
-        tied = np.append(one[np.isin(other, chosen)], other[np.isin(one, chosen)])
+    for most_switches in chain((math.inf, _MOST_FOR_RELIEF), repeat(_FEW_SWITCHES)):
+        tied = ends[:, np.isin(ends, chosen).any(axis=0)]
         wider = np.setdiff1d(np.union1d(chosen, tied), [FED])
-        if len(wider) == len(chosen) or np.isin(has_switch, wider).sum() > most_switches:
+        if len(wider) == len(chosen) or np.isin(feeder_of_switch, wider).sum() > most_switches:
             break
         chosen = wider
     return np.isin(feeder, [*chosen, FED])
+
+
+def _feeder_of_each_bus(network: Network) -> Ints:
+    """A label for each feeder of the normal state. The substations' busbars have `FED`."""
+    inside = conducting(network, network.normally_open, Damage())
+    inside[[network.branch_index[name] for name in feeder_heads(network)]] = False
+    return bus_graph(network).islands(inside, substation_buses(network, Damage())).labels()
+
+
+def _link_ends(case: Case) -> Ints:
+    """Two rows of buses, with a column for each pair of terminals that a DC link joins."""
+    index = case.network.bus_index
+    pairs = [pair for link in case.dc_links for pair in combinations(link.terminals, 2)]
+    return np.array([(index[one], index[other]) for one, other in pairs], np.intp).reshape(-1, 2).T
 
 
 def _disturbed(case: Case, situation: Situation, to_move: frozenset[str]) -> Ints:

@@ -16,7 +16,9 @@ from solvers.network.situation import Situation
 from solvers.network.virtual_switches import load_switch, switches_and_loads, with_load_switches
 from solvers.plan import Stage
 
-_MOST_BUSES_AS_THEY_ARE, _MOST_BUSES_SWEPT = 150, 1500
+_MOST_BUSES_AS_THEY_ARE = 150
+_MOST_BUSES_SWEPT = 1500
+"""Up to so many in focus stay unfolded where sweeps are all that a search needs."""
 
 
 def switches_moved(situation: Situation, stages: Sequence[Stage]) -> frozenset[str]:
@@ -67,49 +69,46 @@ class Sketch:
         return self.is_whole or names <= self._switches
 
     def _fold(self, situation: Situation, in_focus: Bools, folds: bool) -> None:
-        case, network, graph = (
-            self.whole_case,
-            self.whole_case.network,
-            bus_graph(self.whole_case.network),
-        )
-        faults = {(fault.kind, fault.element) for fault in case.faults}
-        lost = situation.damage.branches
-        kept = np.array(
-            [
-                x.name in network.switches_on or not folds or ("branch", x.name) in faults
-                for x in network.branches
-            ],
-            dtype=bool,
-        )
-        kept &= in_focus[graph.start] & in_focus[graph.end]
-        kept[[network.branch_index[name] for name in lost]] = True
+        """Fold what is out of focus, and if the focus `folds` too, all but its switches."""
+        case, network = self.whole_case, self.whole_case.network
+        kept = self._kept_branches(situation, in_focus, folds)
         opened = switches_and_loads(situation.open_switches)[0]
         foldable = conducting(network, opened, situation.damage) & ~kept
-        working = (x for x in case.sources if x.link not in self._idle_links)
-        buses = [
-            *(x.bus for x in working),
-            *situation.damage.buses,
-            *(x for kind, x in faults if kind == "bus"),
-        ]
-        pinned = np.isin(np.arange(graph.node_count), [network.bus_index[bus] for bus in buses])
+        whole_loads = (each for each in network.loads if each.shedding == "whole")
+        switchable = frozenset(x.name for x in whole_loads if in_focus[network.bus_index[x.bus]])
+        folding = Folding(case, self._pinned_buses(situation), kept, foldable)
+        folded, self._lump = folding.network(in_focus, switchable)
 
-        switchable = frozenset(
-            x.name
-            for x in network.loads
-            if x.shedding == "whole" and in_focus[network.bus_index[x.bus]]
-        )
-        folded, self._lump = Folding(case, pinned, kept, foldable).network(in_focus, switchable)
         switches = tuple(x for x in network.switches if kept[network.branch_index[x.branch]])
-        self._switches = frozenset(
-            (*(each.name for each in switches), *map(load_switch, switchable))
-        )
-        costs = replace(case.costs, outside_outage_weight=1.0)
-        faults_kept = tuple(
+        self._switches = frozenset((*(x.name for x in switches), *map(load_switch, switchable)))
+        faults = (
             x for x in case.faults if x.kind == "bus" or kept[network.branch_index[x.element]]
         )
         self.case = replace(
-            case, network=replace(folded, switches=switches), costs=costs, faults=faults_kept
+            case,
+            network=replace(folded, switches=switches),
+            costs=replace(case.costs, outside_outage_weight=1.0),  # it is in the priorities now
+            faults=tuple(faults),
         )
+
+    def _kept_branches(self, situation: Situation, in_focus: Bools, folds: bool) -> Bools:
+        """Those that are lost, and those in focus that have a switch or a fault."""
+        network, graph = self.whole_case.network, bus_graph(self.whole_case.network)
+        faulted = [each.element for each in self.whole_case.faults if each.kind == "branch"]
+        kept = np.full(len(network.branches), not folds)
+        kept[[network.branch_index[name] for name in (*network.switches_on, *faulted)]] = True
+        kept &= in_focus[graph.start] & in_focus[graph.end]
+        kept[[network.branch_index[name] for name in situation.damage.branches]] = True
+        return kept
+
+    def _pinned_buses(self, situation: Situation) -> Bools:
+        """Those that are lost, or have a fault or a source that is not left idle."""
+        case, network = self.whole_case, self.whole_case.network
+        sources = (each.bus for each in case.sources if each.link not in self._idle_links)
+        faulted = (each.element for each in case.faults if each.kind == "bus")
+        pinned = np.zeros(len(network.buses), dtype=bool)
+        pinned[[network.bus_index[x] for x in (*sources, *faulted, *situation.damage.buses)]] = True
+        return pinned
 
     def for_whole(self, situation: Situation) -> Situation:
         """The situation with the devices far from the outage left idle."""
@@ -121,6 +120,7 @@ class Sketch:
         )
 
     def for_sketch(self, situation: Situation) -> Situation:
+        """The same, with only the switches that the sketch has."""
         situation = self.for_whole(situation)
         if self.is_whole:
             return situation
