@@ -141,7 +141,8 @@ class Master:
         """The supply by outlook, interval and link, and the stores' cost by outlook."""
         grid, horizon, legs = self._ways.grid, self._ways.horizon, self._legs
         taken = add_routes(program, grid, horizon, legs, 0.0, integer=False)
-        uses = [add_store_use(program, grid, horizon, legs, taken) for _ in horizon.outlooks]
+        outlooks = range(len(horizon.outlooks))
+        uses = [add_store_use(program, grid, horizon, legs, taken, each) for each in outlooks]
         return Affine.join([x.supply for x in uses]), Affine.join([x.usd for x in uses])
 
     def _solve(self, program: Program, objective: Affine) -> ConeSolution:

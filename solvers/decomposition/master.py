@@ -112,7 +112,8 @@ class Master:
 
         program = Program()
         taken = add_routes(program, grid, horizon, legs, self.needs_truck.ravel(), integer=integer)
-        uses = [add_store_use(program, grid, horizon, legs, taken) for _ in horizon.outlooks]
+        outlooks = range(len(horizon.outlooks))
+        uses = [add_store_use(program, grid, horizon, legs, taken, each) for each in outlooks]
         stores_usd = self._stores_usd(program, legs, taken, uses)
         cases, unit_usd = Cases(program, problem, legs, taken, uses), self._unit_usd
         groups = self.groups(cases.docked)

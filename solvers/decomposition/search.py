@@ -1,8 +1,10 @@
 """The decomposition from start to end: a good plan first, then as much proof as is wanted."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from solvers.problem.guesses import first_starts, first_stays, first_supply, wit
 from solvers.problem.restoration import Problem
 from solvers.problem.schedule import NO_PLAN, Answer, Schedule
 from solvers.problem.settings import PlanSettings
-from solvers.staging.stager import best_stages, schedule_of, total_usd
+from solvers.staging.stager import STAGE_WORK, best_stages, schedule_of, staged_schedules, total_usd
 
 PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
@@ -34,6 +36,7 @@ _IMPROVEMENT_WORK = 7_000.0
 _LEAST_LOSS_USD = 20.0
 """In switch operations: with losses that cost less, no exchange for their sake will pay."""
 _SHARE_OF_TIME_BEFORE_ROUTING = 0.7
+_SHARES_OF_ENERGY = 0.75, 0.4, 0.0
 _UNPRICED = "The search stopped before it had compared any whole plans, so this is its first guess."
 _GAVE_UP = "A solver failed or came to its limit in part of the search, so the gap was not closed."
 
@@ -67,8 +70,11 @@ def search(
     for schedule in (first, *others):
         if incumbent.best is None or not effort.out_of_time:
             incumbent.offer(schedule)
-    if incumbent.best is None and incumbent.unpriced is None:
-        incumbent.offer(problem.idle_schedule())
+    fallbacks = _fallbacks(problem, effort)
+    while (
+        incumbent.best is None and incumbent.unpriced is None and (spare := next(fallbacks, None))
+    ):
+        incumbent.offer(spare)
     effort.allow(_IMPROVEMENT_WORK * (5 if settings.open_ended else not is_sketch))
     with suppress(LimitReachedError):
         incumbent.improve()
@@ -100,6 +106,22 @@ def search(
         route = problem.legs.staying_put()
         schedule = first.held_up_at(problem.grid, route.presence(*problem.reachable.shape)[0])
     return Answer(schedule, route, bound_usd, (_UNPRICED,))
+
+
+def _fallbacks(problem: Problem, effort: Effort) -> Iterator[Schedule]:
+    """Schedules that count on ever less stored energy, and last the one that switches nothing.
+
+    Stages are chosen for the expected load, but block loads must be carried under every outlook.
+    """
+    grid, stores = problem.grid, problem.grid.stores
+    if grid.case.has_block_loads and not stores.is_ample.all():
+        for share in _SHARES_OF_ENERGY:
+            sparing = copy(problem)
+            sparing.grid = copy(grid)
+            energy = np.where(stores.is_ample, 1.0, share) * stores.initial
+            sparing.grid.stores = replace(stores, initial=energy)
+            yield from staged_schedules(sparing, effort, work=STAGE_WORK / 4)
+    yield problem.idle_schedule()
 
 
 def _branch(tree: BranchAndBound, effort: Effort, work: float) -> None:

@@ -100,6 +100,8 @@ class Dispatcher:
     effort: Effort = field(default_factory=Effort)
     is_rough: bool = False
     """Whether only costs and set-points are wanted, so that rounding may stay in the cones."""
+    keeps_peak: bool = False
+    """Whether the points of the peak are handed back too, if the horizon has one."""
 
     def run(self, switching_usd: float = 0.0) -> Dispatch:
         """Dispatch each outlook by itself, which is optimal since (17) grows with each cost."""
@@ -125,7 +127,7 @@ class Dispatcher:
         costs = [CostSplit.of(grid.case, Usage(row, hours, driven_kwh)) for row in points.values()]
         worst = worst_probabilities(horizon, np.array([each.total for each in costs]))
         return Dispatch(
-            dict(list(points.items())[: horizon.forecast_outlooks]),
+            points if self.keeps_peak else dict(list(points.items())[: horizon.forecast_outlooks]),
             replace(CostSplit.expected(costs, worst), switching=switching_usd),
             sum(worst[group.outlook] * self._unit_usd * each.added_cost for group, each in pairs),
             len({point for group, each in pairs for point in group.points(each.tightened)}),
@@ -162,7 +164,7 @@ class Dispatcher:
                 replace(
                     self,
                     grid=sketched,
-                    horizon=replace(horizon, levels=horizon.levels[..., profiles], has_peak=False),
+                    horizon=replace(horizon, levels=horizon.levels[..., profiles]),
                     configurations=[
                         to_sketch(grid, grid.stand_in, each) for each in self.configurations
                     ],
@@ -170,6 +172,7 @@ class Dispatcher:
                     if self.reserve is None
                     else self.reserve * grid.base_kva / sketched.base_kva,
                     is_rough=True,
+                    keeps_peak=True,
                 )
                 .run()
                 .points
@@ -247,7 +250,7 @@ class Dispatcher:
         powers, supply, costs_usd = None, Affine.of(np.zeros(len(horizon) * links)), []
         if group.has_stores:
             taken = Affine.of(np.ones(len(self.route)))
-            use = add_store_use(program, grid, horizon, self.route, taken)
+            use = add_store_use(program, grid, horizon, self.route, taken, group.outlook)
             powers, supply = use.powers, use.supply
             costs_usd += [use.usd, self._add_reserve(program, use.energy_after)]
         snapshots = {

@@ -47,19 +47,21 @@ def add_routes(
 
 
 def add_store_use(
-    program: Program, grid: PlanningGrid, horizon: Horizon, legs: Legs, taken: Affine
+    program: Program, grid: PlanningGrid, horizon: Horizon, legs: Legs, taken: Affine, outlook: int
 ) -> StoreUse:
     """(3), (4), (9d): the stores' operation and its cost, with each leg as a step of its store.
 
     Energy travels along the legs. One state of charge per interval would let a relaxed truck,
-    half here and half there, pass energy from one SOP to the other.
+    half here and half there, pass energy from one SOP to the other. A peak is brief, so it
+    takes power and no energy.
     """
     stores, docked = grid.stores, legs.docked
     powers = add_store_powers(program, stores, legs.store[docked], taken[docked])
     hours = horizon.hours[legs.departs[docked]]
     driving = driving_kwh(grid, legs) / grid.base_kva * taken
     from_store = _driving_from_store_kwh(grid, legs) / grid.base_kva * taken
-    used = from_store.replaced(docked, from_store[docked] + hours * powers.power)
+    lasts_h = hours * (outlook < horizon.forecast_outlooks)
+    used = from_store.replaced(docked, from_store[docked] + lasts_h * powers.power)
     before, after = add_stored_energy(program, stores, legs.store, taken, used, docked)
     _add_continuity(program, grid, horizon, legs, before, after, stores.initial)
     supply = by_interval_and_link(grid, horizon, legs, powers.output)

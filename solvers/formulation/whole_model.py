@@ -86,7 +86,7 @@ def _add_operation(
 ) -> Affine:
     """Write the operation under one outlook, and return its cost, (9b) to (9d)."""
     grid, horizon, links = problem.grid, problem.horizon, len(problem.grid.links)
-    stores = add_store_use(program, grid, horizon, problem.legs, taken)
+    stores = add_store_use(program, grid, horizon, problem.legs, taken, outlook)
     costs_usd = [stores.usd]
     for interval, topology in enumerate(in_force):
         levels, subnet = horizon.levels[outlook, interval], topology.subnetwork(grid)

@@ -4,7 +4,8 @@ from functools import cache
 
 import pytest
 
-from scenarios.model.units import Engine
+from scenarios.model.profiles import Forecast, Outlook
+from scenarios.model.units import Battery, Engine
 from solvers.upper_level import plan_restoration
 from tests.support.local_sources import (
     cheapest_usd,
@@ -64,3 +65,24 @@ def test_every_unit_gives_its_power_whichever_source_forms(fault):
     plan = plan_restoration(case, case.forecast, proof_work=0)
     assert plan.point_at(0).served_kw.sum() == pytest.approx(600 if fault else 700, rel=1e-3)
     assert plan.cost_usd.fuel == pytest.approx(0.4 * 600 / 2, rel=1e-3)
+
+
+def on_a_battery(forecast):
+    """A block load of 200 kW has nothing but a battery with 205 kWh, for an hour."""
+    block = load("a", 200, profile="x", shedding="none")
+    battery = Battery("B", "a", 300.0, 205.0, 300.0, True, 1.0, 0.0, 1.0, 0.0)
+    return case_of(network([line(*"sa")], [block]), "s-a", forecast, storage=(battery,))
+
+
+def test_headroom_takes_a_batterys_power_and_none_of_its_energy():
+    case = on_a_battery(curves(x=[1] * 4))
+    plan = plan_restoration(case, case.forecast, headroom=2.5, proof_work=0)
+    assert plan.cost_usd.unserved == pytest.approx(0, abs=0.01)
+
+
+def test_a_battery_that_lasts_only_under_the_expected_load_still_serves_for_a_time():
+    """At 240 kW it lasts for three intervals of the four."""
+    outlooks = tuple(Outlook(str(x), 0.5, curves(x=[x] * 4)) for x in (0.8, 1.2))
+    case = on_a_battery(Forecast(outlooks))
+    plan = plan_restoration(case, case.forecast, proof_work=0)
+    assert sum(point.served_kw.sum() > 0 for point in plan.points["1.2"]) == 3
