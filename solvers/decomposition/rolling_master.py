@@ -68,10 +68,12 @@ class RollingMaster(Master):
         """Whether the new islands keep their limits, and have twice as much load as losses.
 
         With the trucks at rest, those losses show in the price as power that the link lacks.
+        Block loads are left to a revised plan, since they can bear no such lack.
         """
         grid = self.problem.grid
         was_live, is_live = spread(grid, family).live, spread(grid, wider).live
-        if is_live.sum() <= was_live.sum():
+        blocks = grid.load_block[grid.loads.firm & (grid.loads.p > 0)]
+        if is_live.sum() <= was_live.sum() or (is_live & ~was_live)[blocks].any():
             return False
         reached_usd_per_h = dark_usd_per_h(grid, was_live) - dark_usd_per_h(grid, is_live)
         load_usd_per_h = reached_usd_per_h @ at_rest[: len(grid.profiles)]

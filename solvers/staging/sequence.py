@@ -2,21 +2,30 @@
 
 Each closing comes with the openings that it needs, and the closing that restores most for the time
 that they take goes first. With all openings done, any state is a part of the final one, and so is
-radial and carries no more. An opening is put off only if the state holds without it.
+radial. It may still lack a generator or an SOP that the final one relies on, so each is tried.
+An opening is put off only if the state holds without it.
 """
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from scenarios.arrays import Bools
 from scenarios.model.network import Switch
 from solvers.network.blocks import step_s
-from solvers.network.configurations import Family, narrow, spread, with_needed_stores
+from solvers.network.configurations import (
+    Family,
+    joined_to_fault,
+    narrow,
+    spread,
+    with_needed_stores,
+)
 from solvers.staging.appraisal import Appraiser, Trials, holding_usd
 from solvers.staging.stage import StageTask
 
 _CLOSINGS_COMPARED = 6
+_AS_CHEAP, _ROUNDING_USD = 1.001, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,30 +108,43 @@ class Sequencer:
     def _next_batch(self, state: Bools, changes: list[_Change]) -> list[_Change]:
         """The best closing after the openings that it needs, or else the openings that are left."""
         openings = [each for each in changes if not each.takes]
-        live, opened = self._live(state), state & self._after
         closings = [each for each in changes if each.takes]
+        if not closings:
+            return self._in_turn(state, openings)
+        *needed, closing = self._best_batch(state, closings, openings)
+        return [*self._in_turn(state, needed), closing]
+
+    def _best_batch(
+        self, state: Bools, closings: list[_Change], openings: list[_Change]
+    ) -> list[_Change]:
+        """The batch that restores most for its time, of those that leave a state that holds."""
+        live, opened, joins = self._live(state), state & self._after, self._grid.decisions.joins
         # A repaired branch does not wait to be told.
-        by_itself = [
-            x for x in closings if not x.switches and self._grid.decisions.joins[x.decisions[0]]
-        ]
-        batches = [
-            self._batch(opened, live, closing, openings)
-            for closing in by_itself[:1] or self._promising(closings, opened, live)
-        ]
+        if by_itself := [x for x in closings if not x.switches and joins[x.decisions[0]]]:
+            return self._batch(opened, live, by_itself[0], openings)
 
         def usd_per_h_per_s(batch: list[_Change]) -> float:
-            gained = (
-                self._usd_per_h @ self._live(self._changed(state, *batch)) - self._usd_per_h @ live
-            )
-            return float(gained) / (1e-6 + sum(step_s(x) for each in batch for x in each.switches))
+            gained_usd_per_h = self._served_usd_per_h(state, *batch) - self._usd_per_h @ live
+            seconds = sum(step_s(switch) for each in batch for switch in each.switches)
+            return float(gained_usd_per_h) / (1e-6 + seconds)
 
-        batch = max(batches, key=usd_per_h_per_s, default=openings)
+        promising = self._promising(closings, opened, live)
+        batches = [self._batch(opened, live, each, openings) for each in promising]
+        batches.sort(key=usd_per_h_per_s, reverse=True)
+        if not self._holds(opened):
+            return batches[0]
+        # These restore less or nothing, but may connect the source that the others lack.
+        others = (self._batch(opened, live, x, openings) for x in closings if x not in promising)
+        return next((x for x in chain(batches, others) if self._holds(state, *x)), batches[0])
 
-        def harm(change: _Change) -> tuple[bool, bool, float]:
-            left = self._usd_per_h @ self._live(self._changed(state, change))
-            return change.takes, not change.switches, -float(left)
-
-        return sorted(batch, key=harm)
+    def _in_turn(self, state: Bools, openings: list[_Change]) -> list[_Change]:
+        """The least harmful first, but none that takes away support which is still needed."""
+        left = sorted(openings, key=lambda x: (not x.switches, -self._served_usd_per_h(state, x)))
+        ordered = list[_Change]()
+        while len(left) > 1 and self._holds(state, *ordered):
+            ordered.append(next((x for x in left if self._holds(state, *ordered, x)), left[0]))
+            left.remove(ordered[-1])
+        return [*ordered, *left]
 
     def _promising(self, closings: list[_Change], opened: Bools, live: Bools) -> list[_Change]:
         """The closings that have supply behind them, by the dark load that they reach."""
@@ -151,12 +173,27 @@ class Sequencer:
         for opening in openings:
             other = state.copy()
             other[list(opening.decisions)] = True
-            is_same = (self._live(other) & ~live == picked_up).all()
-            if is_same and self._usd(other) < min(1.001 * self._usd(state) + 0.01, np.inf):
+            can_wait = (
+                np.array_equal(self._live(other) & ~live, picked_up)
+                and not self._closes_onto_fault(other, live, closing)
+                and self._usd(other) < _AS_CHEAP * self._usd(state) + _ROUNDING_USD
+            )
+            if can_wait:
                 state = other
             else:
                 needed.append(opening)
         return [*needed, closing]
+
+    def _closes_onto_fault(self, state: Bools, live: Bools, closing: _Change) -> bool:
+        """Whether the closing that gives this state joins a block that was `live` to a fault.
+
+        A source that is to stop forming does so only once the switch has closed, which is too late.
+        """
+        ways, decision = self._grid.decisions, closing.decisions[0]
+        ends = [ways.start[decision], ways.end[decision]]
+        if not (closing.switches and live[ends].any()):
+            return False
+        return bool(joined_to_fault(self._grid, Family.only(state))[ends].any())
 
     def _changed(self, state: Bools, *changes: _Change) -> Bools:
         changed = state.copy()
@@ -171,6 +208,15 @@ class Sequencer:
 
     def _live(self, state: Bools) -> Bools:
         return spread(self._grid, Family.only(self._valid(state))).live
+
+    def _served_usd_per_h(self, state: Bools, *changes: _Change) -> float:
+        return float(self._usd_per_h @ self._live(self._changed(state, *changes)))
+
+    def _holds(self, state: Bools, *changes: _Change) -> bool:
+        """Whether the changes leave every limit kept. Without block loads, trimming sees to it."""
+        if not self._grid.case.has_block_loads:
+            return True
+        return bool(np.isfinite(self._usd(self._changed(state, *changes))))
 
     def _usd(self, state: Bools) -> float:
         """The cost of running a state, which is infinite if it is not radial or breaks a limit."""

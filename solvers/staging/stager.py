@@ -90,16 +90,31 @@ def _store_guesses(problem: Problem) -> Iterator[tuple[Legs, bool]]:
     yield route, True
     if len(first_starts(problem)) > 1 and not grid.stores.is_ample[route.store[route.docked]].all():
         yield route, False
-    if not legs.has_choices:
-        return
+    if legs.has_choices:
+        moves = np.flatnonzero(legs.among(route) & legs.moves)
+        for trip in _other_trips(problem, route)[:_MOST_OTHER_ROUTES]:
+            other = legs.setting_off(grid, np.append(trip, moves))
+            yield other, True
+            if grid.case.has_block_loads:  # energy that is spread thinly may carry no block at all
+                yield other, False
+
+
+def _other_trips(problem: Problem, route: Legs) -> list[int]:
+    """Trips to links with a dark terminal that the route leaves out, the shortest first.
+
+    A block may be too much for the truck that the route sends, so fuller ones are tried there too.
+    """
+    grid, legs = problem.grid, problem.legs
     unfed = ~spread(grid, Family.only(grid.idle)).live[grid.terminals.block]
-    elsewhere = np.setdiff1d(grid.terminals.link[unfed], route.target)
-    trips = np.flatnonzero((legs.departs == 0) & legs.moves & np.isin(legs.target, elsewhere))
-    for trip in trips[np.argsort(legs.driving_h[trips], kind="stable")][:_MOST_OTHER_ROUTES]:
-        yield (
-            legs.setting_off(grid, np.append(trip, np.flatnonzero(legs.among(route) & legs.moves))),
-            True,
-        )
+    is_useful = (legs.departs == 0) & legs.moves & np.isin(legs.target, grid.terminals.link[unfed])
+    trips = np.flatnonzero(is_useful)
+    others = []
+    for trip in trips[np.argsort(legs.driving_h[trips], kind="stable")].tolist():
+        sent = route.store[route.target == legs.target[trip]]
+        is_fuller = (grid.stores.initial[legs.store[trip]] > grid.stores.initial[sent]).all()
+        if not sent.size or (is_fuller and grid.case.has_block_loads):
+            others.append(trip)
+    return others
 
 
 def total_usd(stages: Sequence[ChosenStage]) -> float:
