@@ -25,6 +25,8 @@ from solvers.network.subnetworks import Subnetwork
 
 _NEARLY_NOTHING = 1e-7
 """Stands in for 0, at which a cone or a pair of bounds would have no interior."""
+_DARK_LEVEL = 1e-3
+"""Stands in for the level of what is dark. Nearer to 0, its dual would be little but noise."""
 _LEAST_SHORTFALL = 1e-5
 
 
@@ -115,7 +117,10 @@ class ElasticFlow:
         units = np.append(drawn, levels[grid.generators.profile[self._generators]])
         if_live[: len(units)] = units
         is_on = np.append(live, True)[np.where(self._on_busbar, -1, self._block)]
-        inputs = np.maximum(np.append(if_live * is_on, supply[self._links]), _NEARLY_NOTHING)
+        wanted, inputs = (
+            np.maximum(np.append(if_live * shares, supply[self._links]), _NEARLY_NOTHING)
+            for shares in (is_on, np.where(is_on, 1.0, _DARK_LEVEL))
+        )
         effort.work += self._work + self._setup_work
         self._setup_work, given = 0.0, np.zeros(len(grid.links))
         try:
@@ -128,13 +133,14 @@ class ElasticFlow:
             return ElasticSolution(np.inf, np.zeros(len(live)), True, given)
         by_unit = unit * found.slopes[: len(if_live)] * if_live * ~self._on_busbar
         slopes = np.bincount(self._block, by_unit, len(live))[: len(live)].astype(float)
-        value = unit * float(found.intercept + found.slopes @ inputs)
+        value = unit * float(found.intercept + found.slopes @ wanted)
         if not found.feasible:
             return ElasticSolution(
                 value if objective is self._shortfall else np.inf, slopes, True, given
             )
         given[self._links] = self._given.value(found.values)
         short, trimmed = (x.value(found.values).item() for x in (self._shortfall, self._trimmed))
+        short = value if objective is self._shortfall else short
         return ElasticSolution(
             max(value, 0.0), slopes, short > _LEAST_SHORTFALL, given, trimmed > _LEAST_SHORTFALL
         )
