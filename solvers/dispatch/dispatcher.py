@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,14 +20,14 @@ from solvers.dispatch.refinement import Refiner
 from solvers.dispatch.tightening import Tightened, Tightener
 from solvers.formulation.customers import Levels
 from solvers.formulation.robust import worst_probabilities
-from solvers.formulation.scaling import IMBALANCE_PRICE, OBJECTIVE_SCALE
+from solvers.formulation.scaling import IMBALANCE_PRICE, MOST_CONE_BUSES, OBJECTIVE_SCALE
 from solvers.formulation.snapshot import add_snapshot, spilt_usd_per_h
 from solvers.formulation.topology import Topology
 from solvers.formulation.trucks import add_store_use, driving_kwh
 from solvers.modelling.affine import Affine
 from solvers.modelling.program import Program
 from solvers.network.configurations import Family
-from solvers.network.grid import PlanningGrid
+from solvers.network.grid import PlanningGrid, StandIn
 from solvers.network.sketch import Sketch, to_sketch
 from solvers.network.subnetworks import BlockForest, Part, Subnetwork
 from solvers.network.sweep import RadialFlow
@@ -34,8 +35,6 @@ from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
 from solvers.problem.schedule import NO_PLAN
 
-_MOST_CONE_BUSES = 1000
-"""A part with more takes seconds for each of its cone programs."""
 _HURRIED_S_PER_BUS = 1e-4
 _SOLVES_PER_POINT = 4.0
 """The work of dispatching a point: two solves, each about twice as dear as one in the search."""
@@ -48,6 +47,8 @@ class Dispatch:
     tightening_usd: float
     tightened_points: int
     inexact_points: int
+    has_idle_devices: bool = False
+    """Whether no cone program gave the devices set-points, so that they only form islands."""
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,8 @@ def dispatch_work(buses: int, horizon: Horizon) -> float:
 
 def intervals_within(time_s: float, sketch: Sketch, forecast: Forecast) -> float:
     """How many intervals can be dispatched in a time, if that may be fewer than a plan has."""
-    case = sketch.whole_case
-    each_s = (
-        _HURRIED_S_PER_BUS
-        * min(sketch.buses_in_focus, 2 * _MOST_CONE_BUSES)
-        * len(forecast.outlooks)
-    )
+    case, buses = sketch.whole_case, min(sketch.buses_in_focus, 2 * MOST_CONE_BUSES)
+    each_s = _HURRIED_S_PER_BUS * buses * len(forecast.outlooks)
     count = max(time_s // each_s, 1.0)
     return count if count < case.duration_s / case.interval_s else math.inf
 
@@ -109,16 +106,13 @@ class Dispatcher:
         known = {each.key: Topology.known(grid, each) for each in self.configurations}
         topologies = [known[each.key] for each in self.configurations]
         builders, parts = self._builders(topologies), self._parts()
-        pairs, is_refined = (
-            [],
-            any(grid.block_size[x.blocks].sum() > _MOST_CONE_BUSES for x, _ in parts),
-        )
-        try:
-            pairs = [] if is_refined else self._solve_groups(topologies, builders, parts)
-        except StalledError:
-            builders, is_refined = self._builders(topologies), True
-        if is_refined:
-            self._refine(builders)
+        pairs, has_idle_devices = None, False
+        if self._suits_cones(parts):
+            with suppress(StalledError):
+                pairs = self._solve_groups(topologies, builders, parts)
+        if pairs is None:
+            pairs, builders = [], self._builders(topologies)
+            has_idle_devices = not self._refine(builders) and len(grid.terminals) > 0
         points = {
             name: tuple(builder.point() for builder in row)
             for name, row in zip(horizon.outlooks, builders, strict=True)
@@ -132,7 +126,14 @@ class Dispatcher:
             sum(worst[group.outlook] * self._unit_usd * each.added_cost for group, each in pairs),
             len({point for group, each in pairs for point in group.points(each.tightened)}),
             len({point for group, each in pairs for point in group.points(each.still_inexact)}),
+            has_idle_devices,
         )
+
+    def _suits_cones(self, parts: list[tuple[Part, list[int]]]) -> bool:
+        """Whether every part is small, or else has devices that no sketch could dispatch."""
+        grid = self.grid
+        large = [x for x, _ in parts if grid.block_size[x.blocks].sum() > MOST_CONE_BUSES]
+        return not large or (grid.stand_in is None and any(x.terminals for x, _ in parts))
 
     def _builders(self, topologies: list[Topology]) -> list[list[PointBuilder]]:
         return [
@@ -154,34 +155,34 @@ class Dispatcher:
         )
         return list(zip(groups, results, strict=True))
 
-    def _refine(self, builders: list[list[PointBuilder]]) -> None:
-        """Dispatch the devices on the sketch, and then trim the whole network round them."""
-        grid, horizon, guides = self.grid, self.horizon, {}
+    def _refine(self, builders: list[list[PointBuilder]]) -> bool:
+        """Trim the whole network round the devices. Say whether a sketch gave their set-points."""
+        grid, horizon = self.grid, self.horizon
+        refiner = Refiner(grid, self.configurations, self.route)
         if grid.stand_in is not None and len(grid.terminals):
-            sketched = grid.stand_in.grid
-            profiles = [grid.profiles.index(name) for name in sketched.profiles]
-            guides = (
-                replace(
-                    self,
-                    grid=sketched,
-                    horizon=replace(horizon, levels=horizon.levels[..., profiles]),
-                    configurations=[
-                        to_sketch(grid, grid.stand_in, each) for each in self.configurations
-                    ],
-                    reserve=None
-                    if self.reserve is None
-                    else self.reserve * grid.base_kva / sketched.base_kva,
-                    is_rough=True,
-                    keeps_peak=True,
-                )
-                .run()
-                .points
-            )
-        refiner = Refiner(grid)
-        for name, row in zip(horizon.outlooks, builders, strict=True):
-            for t, (builder, family) in enumerate(zip(row, self.configurations, strict=True)):
-                guide = guides[name][t] if guides else None
-                refiner.refine(builder, family, self.route.stays_in(t), guide)
+            # The sketch may be a little too harsh for a configuration that holds after all.
+            with suppress(SolverError):
+                guide = self._on_sketch(grid.stand_in).run()
+                for name, row in zip(horizon.outlooks, builders, strict=True):
+                    refiner.refine(row, guide.points[name])
+                return not guide.has_idle_devices
+        for row in builders:
+            refiner.refine(row, ())
+        return False
+
+    def _on_sketch(self, stand_in: StandIn) -> "Dispatcher":
+        grid, horizon, sketched = self.grid, self.horizon, stand_in.grid
+        profiles = [grid.profiles.index(name) for name in sketched.profiles]
+        to_its_base = grid.base_kva / sketched.base_kva
+        return replace(
+            self,
+            grid=sketched,
+            horizon=replace(horizon, levels=horizon.levels[..., profiles]),
+            configurations=[to_sketch(grid, stand_in, each) for each in self.configurations],
+            reserve=None if self.reserve is None else self.reserve * to_its_base,
+            is_rough=True,
+            keeps_peak=True,
+        )
 
     @property
     def _unit_usd(self) -> float:

@@ -29,6 +29,8 @@ class PointBuilder:
         self._grid, self._horizon, self._topology = grid, horizon, topology
         self._outlook, self._interval = outlook, interval
         self.levels = horizon.levels[outlook, interval]
+        self.lasts_h = float(horizon.hours[interval]) * (outlook < horizon.forecast_outlooks)
+        """A peak is brief, so it takes no energy."""
         surge = topology.family.surge
         self.surge = np.zeros(len(grid.loads.p)) if surge is None else surge
         self._served, self._output = (

@@ -1,14 +1,14 @@
 """Turn chosen stages and routes into a `Plan`, with their dispatch and cost."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from solvers.backends.effort import Effort
-from solvers.dispatch.dispatcher import Dispatcher
+from solvers.dispatch.dispatcher import Dispatch, Dispatcher
 from solvers.network.configurations import Family
 from solvers.network.virtual_switches import switches_and_loads, with_load_switches
 from solvers.plan import Plan, Stage, Stay
@@ -36,7 +36,6 @@ def priced_plan(
     ).run(operations * grid.case.costs.switch_operation)
     unserved_usd = dispatch.cost_usd.unserved + problem.waiting_usd(answer.schedule)
     cost_usd = replace(dispatch.cost_usd, unserved=unserved_usd)
-    inexact = f"The cone relaxation is not exact at {dispatch.inexact_points} operating points."
     return Plan(
         stages=stages,
         routes=_routes(problem, answer.route),
@@ -48,8 +47,15 @@ def priced_plan(
         repair_cost_usd=float(dispatch.tightening_usd),
         repaired_points=dispatch.tightened_points,
         jobs=grid.situation.jobs,
-        notes=answer.notes + ((inexact,) if dispatch.inexact_points else ()),
+        notes=(*answer.notes, *_notes(dispatch)),
     )
+
+
+def _notes(dispatch: Dispatch) -> Iterator[str]:
+    if dispatch.inexact_points:
+        yield f"The cone relaxation is not exact at {dispatch.inexact_points} operating points."
+    if dispatch.has_idle_devices:
+        yield "The cone model gave no set-points, so SOPs and stores only supply their own islands."
 
 
 def checked_bound_usd(problem: Problem, bound_usd: float, cost_usd: float) -> float:

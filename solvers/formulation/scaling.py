@@ -11,6 +11,9 @@ from solvers.network.grid import PlanningGrid
 
 IMBALANCE_PRICE = 10.0
 """For power that a DC link lacks or cannot take, in multiples of the dearest load's price."""
+MOST_CONE_BUSES = 1000
+"""A part with more takes seconds for each of its cone programs."""
+
 OBJECTIVE_SCALE = 10.0
 """What 1 pu of the dearest load weighs in a cone program's objective."""
 
