@@ -1,7 +1,8 @@
 """The steps that every plan takes: pose, choose on the sketch, carry over, dispatch and bound."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from scenarios.model.case import Case
@@ -16,7 +17,7 @@ from solvers.problem.restoration import Problem
 from solvers.problem.schedule import Answer, Schedule
 from solvers.problem.settings import PlanSettings
 from solvers.staging.ordered_plan import SlowOrderError, ordered_plan
-from solvers.staging.stager import settled_schedule
+from solvers.staging.stager import settled_schedule, staged_schedules
 
 _MOST_LAGS_TRIED = 3
 
@@ -36,6 +37,7 @@ class Planner:
         self.sketch, self._situation, self._forecast = sketch, situation, forecast
         self._settings, self._effort, self._headroom = settings, effort, headroom
         self.most_intervals = math.inf
+        """Control intervals are joined to keep to so many, where time is short."""
         self._whole: Problem | None = None
         self.chosen = Schedule((), ())
         """The sketch's schedule for the latest plan."""
@@ -51,12 +53,9 @@ class Planner:
             return sketched
         if self._whole is None:
             situation = replace(self._situation, jobs=sketched.grid.situation.jobs)
-            grid, edges_s = (
-                self.sketch.whole_grid(sketched.grid, situation),
-                sketched.horizon.edges_s,
-            )
+            grid = self.sketch.whole_grid(sketched.grid, situation)
             self._whole = Problem.between(
-                grid, self._forecast, edges_s, sketched.stages, self._headroom
+                grid, self._forecast, sketched.horizon.edges_s, sketched.stages, self._headroom
             )
         self._whole.lag_s = sketched.lag_s
         return self._whole
@@ -68,31 +67,44 @@ class Planner:
 
     def plan(self, sketched: Problem, choose: Callable[[], Answer]) -> Plan:
         """Choose an answer and price it, again with a longer lag if its operations are slow."""
-        for attempt in range(1, _MOST_LAGS_TRIED + 1):
+        attempts = 0
+        while True:
+            answer, attempts = choose(), attempts + 1
+            self._effort.tell("Dispatching the plan")
+            self.chosen = answer.schedule
+            answer = replace(answer, schedule=self.carried_over(sketched, answer.schedule))
             try:
-                return self._priced(sketched, choose())
-            except SlowOrderError as slow:
-                sketched.lag_s = attempt * slow.lag_s
-        return self._priced(sketched, choose())
+                return self._ordered(sketched, answer)
+            except SolverError as error:
+                if not isinstance(error, SlowOrderError) or attempts > _MOST_LAGS_TRIED:
+                    return self._mended(sketched, answer, error)
+                sketched.lag_s = attempts * error.lag_s
 
-    def _priced(self, sketched: Problem, answer: Answer) -> Plan:
-        self._effort.tell("Dispatching the plan")
-        problem, self.chosen = self.whole(sketched), answer.schedule
-        carried = replace(answer, schedule=self.carried_over(sketched, answer.schedule))
-        try:
-            return self._ordered(sketched, carried)
-        except SolverError as error:
-            is_slow = isinstance(error, SlowOrderError)
-            if not self.sketch.is_whole and problem.grid.case.has_block_loads:
-                # The sketch was too kind, so the blocks are chosen again on the whole grid.
-                problem.lag_s = error.lag_s if isinstance(error, SlowOrderError) else problem.lag_s
-                schedule = settled_schedule(problem, carried.schedule, carried.route)
-                return self._ordered(sketched, replace(carried, schedule=schedule))
-            if is_slow or not self._effort.out_of_time:
-                raise
-        note = "The search found no plan within its time limit"
-        return self._ordered(sketched, problem.idle_answer(answer.lower_bound_usd, note))
+    def _mended(self, sketched: Problem, answer: Answer, error: SolverError) -> Plan:
+        """The first fallback that holds, in place of an answer that breaks a limit."""
+        for other in self._fallbacks(sketched, answer, error):
+            with suppress(SolverError):
+                return self._ordered(sketched, other)
+        raise error
+
+    def _fallbacks(self, sketched: Problem, answer: Answer, error: SolverError) -> Iterator[Answer]:
+        """After a sketch that was too kind: fewer blocks, then a search on the whole grid."""
+        problem, is_slow = self.whole(sketched), isinstance(error, SlowOrderError)
+        if not self.sketch.is_whole:
+            self._effort.tell("Choosing again on the whole grid")
+            if problem.grid.case.has_block_loads:
+                schedule = settled_schedule(problem, answer.schedule, answer.route)
+                yield replace(answer, schedule=schedule)
+            route = problem.legs.staying_put()
+            docked = route.presence(*problem.reachable.shape)[0]
+            schedule = staged_schedules(problem, self._effort)[0].held_up_at(problem.grid, docked)
+            yield replace(answer, schedule=schedule, route=route)
+        if self._effort.out_of_time:
+            reason = "The search found no plan within its time limit"
+            yield problem.idle_answer(answer.lower_bound_usd, reason)
+        elif is_slow or not self.sketch.is_whole:
+            reason = "Every plan that the search found breaks a limit"
+            yield problem.idle_answer(answer.lower_bound_usd, reason)
 
     def _ordered(self, sketched: Problem, answer: Answer) -> Plan:
-        problem = self._whole or sketched
-        return ordered_plan(problem, answer, self._settings, self._effort, sketched)
+        return ordered_plan(self.whole(sketched), answer, self._settings, self._effort, sketched)

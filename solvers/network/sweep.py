@@ -212,6 +212,13 @@ class SweptFlow:
         return np.asarray(self.holds & ~pays.any(axis=0))
 
     @cached_property
+    def is_short(self) -> Bools:
+        """Whether each point breaks a limit because it draws too much."""
+        low, _, overloaded = self.excess > 0
+        imports = (self.current[1:] * self.voltage[1:].conj()).real > 0
+        return np.asarray(~self.is_solved | (low | overloaded & imports).any(axis=0))
+
+    @cached_property
     def is_hopeless(self) -> Bools:
         """Whether each point breaks a limit that, with block loads alone, no dispatch can keep."""
         feeder, grid = self.feeder, self.feeder.grid

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from solvers.network.sweep import SweptFlow
 from solvers.staging.subtrees import Burden
 
@@ -22,14 +22,14 @@ class Breaches:
     misses: Counter[object]
     """How often each limit has been broken so far, which tightens its burden."""
 
-    def of_network(self) -> list[Burden]:
-        """The worst voltages, and the worst overload in each of a few blocks."""
+    def of_network(self, is_broken: Bools) -> list[Burden]:
+        """The worst voltages, and the worst overload in each of a few blocks, at these points."""
         swept = self.swept
-        if (collapsed := swept.is_hopeless & ~swept.is_solved).any():
+        if (collapsed := is_broken & ~swept.is_solved).any():
             return [self._collapse(int(collapsed.argmax()))]
-        if not swept.is_hopeless.any():
+        if not is_broken.any():
             return []
-        excess = np.where(swept.is_hopeless, swept.excess, -np.inf)
+        excess = np.where(is_broken, swept.excess, -np.inf)
         point, worst = excess.argmax(axis=2), excess.max(axis=2)
         by_overload = np.argsort(-worst[_CURRENT], kind="stable")
         firsts = np.sort(np.unique(self.block[1:][by_overload], return_index=True)[1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from solvers.backends.effort import Effort
+from solvers.formulation.scaling import MOST_CONE_BUSES
 from solvers.network.grid import PlanningGrid
 from solvers.network.subnetworks import Part
 from solvers.network.sweep import ROUGH, RadialFlow
@@ -86,12 +87,19 @@ class PartTrials:
             )
             supplied[link] = swept.source_power.real @ duty.hours
         has_surplus = bool(self._forming) and swept.source_power.real.min() < 0
+        usd = swept.usd_per_h @ duty.hours + supplied @ duty.supply_usd_per_h
+        holding = Verdict(float(usd), supplied=supplied)
         if swept.holds.all() and not beyond_source and not has_surplus:
-            usd = swept.usd_per_h @ duty.hours + supplied @ duty.supply_usd_per_h
-            return Verdict(float(usd), supplied=supplied)
-        if len(self._part.links) > len(self._forming) or not grid.loads.firm[feeder.loads].all():
+            return holding
+        if not grid.loads.firm[feeder.loads].all():
             return None
-        burdens = [*breaches.of_network(), *beyond_source]
+        if grid.stand_in is not None and feeder.trees.size > MOST_CONE_BUSES:
+            # Cone programs would take seconds, so devices stay idle and only a surplus is trimmed.
+            burdens = [*breaches.of_network(swept.is_hopeless | swept.is_short), *beyond_source]
+            return Verdict(np.inf, burdens) if burdens else holding
+        if len(self._part.links) > len(self._forming):
+            return None
+        burdens = [*breaches.of_network(swept.is_hopeless), *beyond_source]
         return Verdict(np.inf, burdens) if burdens else None
 
     def _dispatched(

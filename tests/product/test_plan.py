@@ -1,10 +1,13 @@
 import json
+import signal
+import threading
 
 import pytest
 
 import relight
 from relight.results.tables import read_table
 from simulators.tolerances import POWER_KW
+from solvers import planner
 from tests.support.product import TIE, TINY
 
 
@@ -48,3 +51,44 @@ def test_a_solver_without_an_answer_is_a_failure_without_a_traceback(cli, monkey
     monkeypatch.setattr("relight.studies.plan.plan_restoration", give_up)
     done = cli("plan", TINY)
     assert (done.status, done.stderr) == (1, "Error: no plan within the time limit\n")
+
+
+def test_the_command_says_what_it_is_doing(cli):
+    steps = cli("plan", TINY).stderr
+    assert 0 < steps.index("Searching") < steps.index("$") < steps.index("Dispatching")
+
+
+def test_a_stop_keeps_the_best_plan_so_far():
+    steps, stop = [], threading.Event()
+
+    def stop_at_a_cost(step):
+        steps.append(step)
+        if "$" in step:
+            stop.set()
+
+    result = relight.plan(TINY, progress=stop_at_a_cost, stop=stop)
+    assert sum("$" in step for step in steps) == 1
+    assert result.switching.switch.tolist() == [TIE]
+    assert any("interrupted" in note for note in result.plan.notes)
+
+
+@pytest.mark.parametrize(("presses", "is_kept"), [(1, True), (2, False)])
+def test_ctrl_c_keeps_the_plan_and_a_second_gives_it_up(
+    cli, tmp_path, monkeypatch, presses, is_kept
+):
+    ordered_plan, usual = planner.ordered_plan, signal.getsignal(signal.SIGINT)
+
+    def interrupted(*given):
+        for _ in range(presses):
+            signal.raise_signal(signal.SIGINT)
+        return ordered_plan(*given)
+
+    monkeypatch.setattr(planner, "ordered_plan", interrupted)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits none.
+    try:
+        done = cli("plan", TINY)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert done.stderr.endswith("Interrupted.\n")
+    assert (f"close {TIE}" in done.stdout) == is_kept
+    assert (tmp_path / "results" / "tiny-plan" / "plan.json").exists() == is_kept
