@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.model.profiles import Forecast, Profiles
+from scenarios.uncertainty import LARGEST_LASTING_ERROR
 from solvers.network.grid import PlanningGrid
 from solvers.problem.horizon import TIME_TOLERANCE_S, Horizon
 
@@ -30,6 +31,8 @@ def with_peak(grid: PlanningGrid, horizon: Horizon, forecast: Forecast, headroom
     memory = grid.case.interval_s / max(uncertainty.correlation_s, TIME_TOLERANCE_S)
     margin = sign * headroom * spread * math.sqrt(-math.expm1(-2 * memory))
     expected = np.tensordot(horizon.probabilities, own, axes=1)
+    if headroom:
+        expected = np.maximum(expected, _if_error_lasts(grid, horizon, expected[0], sign))
     highest = np.maximum(np.max(own, axis=0), expected * np.maximum(1 + margin, 0))
     if (highest <= (sign * horizon.levels).max(axis=0) + 1e-9).all():
         return horizon
@@ -40,6 +43,19 @@ def with_peak(grid: PlanningGrid, horizon: Horizon, forecast: Forecast, headroom
         levels=np.concatenate((horizon.levels, [sign * highest])),
         has_peak=True,
     )
+
+
+def _if_error_lasts(grid: PlanningGrid, horizon: Horizon, present: Floats, sign: Floats) -> Floats:
+    """Each load's level up to the end of the next control interval, at its present error.
+
+    Outlooks let that error fade. A block that was picked up on the strength of it would be live
+    before the next measurement could show that it has not. Other entries are minus infinity.
+    """
+    forecast = _highest(grid.case.forecast.expected(), grid, horizon.edges_s, sign)
+    is_load = forecast[0] > 0
+    share = np.minimum(present / np.where(is_load, forecast[0], 1.0), 1 + LARGEST_LASTING_ERROR)
+    is_near = horizon.edges_s[:-1] <= horizon.edges_s[0] + grid.case.interval_s + TIME_TOLERANCE_S
+    return np.where(is_near[:, None] & is_load, share * forecast, -np.inf)
 
 
 def _highest(profiles: Profiles, grid: PlanningGrid, edges_s: Floats, sign: Floats) -> Floats:
