@@ -29,6 +29,7 @@ PARTS = {
     "wide-gaps": "benchmarks.utility:wide_gaps",
     "release": "benchmarks.earlier_release:beside_release",
     "crews": "benchmarks.local_sources:with_crews",
+    "conditions": "benchmarks.conditions:practical69",
     "orders": "benchmarks.orders:every_line_fault",
     "gap": "benchmarks.planning:certified_gaps",
     "scip": "benchmarks.planning:against_scip",
