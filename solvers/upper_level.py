@@ -45,7 +45,7 @@ _FIRST_STAGE_WORK = STAGE_WORK / 10
 _SHARE_FOR_DISPATCH, _SHARE_BEFORE_BRANCHING = 0.4, 0.8
 _TREE_BOUND_WORK = 15_000.0
 _CUT_SHORT = "The search was interrupted, so this is the best plan that it had found."
-_FEW_DECISIONS = 24
+_FEW_DECISIONS, _FEW_FREE_STAGES = 24, 3
 
 
 def plan_restoration(
@@ -130,6 +130,8 @@ def _proving(problem: Problem, sketch: Sketch, settings: PlanSettings, wanted: f
         return math.inf
     if not problem.grid.is_practical:
         return wanted
+    if wanted <= CONTROL_PROOF_WORK and problem.stages - len(problem.job_starts) > _FEW_FREE_STAGES:
+        return 0.0  # a controller would spend it all on the times at which the stages start
     if len(problem.grid.decisions) <= _FEW_DECISIONS:
         return min(wanted, CONTROL_PROOF_WORK)
     return float(wanted > CONTROL_PROOF_WORK)

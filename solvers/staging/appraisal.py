@@ -40,6 +40,20 @@ class Choice:
     strain: Floats
     """Roughly what share of its worth one more load in each block would cost."""
 
+    @staticmethod
+    def impossible(grid: PlanningGrid, decisions: Bools) -> "Choice":
+        nothing = np.zeros(grid.block_count)
+        return Choice(
+            skeleton=decisions,
+            decisions=decisions,
+            usd=np.inf,
+            supplied=np.zeros(len(grid.links)),
+            is_short=False,
+            is_affected=nothing.astype(bool),
+            served=nothing,
+            strain=nothing,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
@@ -87,6 +101,7 @@ class Appraiser:
     def choose(self, forest: BlockForest) -> Choice:
         grid, task, trees, before = self._grid, self.task, forest.trees, self.task.history.decisions
         self._trials.effort.work += 6 + grid.block_count / 40
+        # A block is moved if a switch on its way to the source has yet to close.
         is_new = np.append(~before[grid.closed], False)[trees.edge]
         moved, live = np.zeros(grid.block_count, dtype=bool), forest.live.copy()
         moved[trees.node] = trees.sum_along(is_new.astype(float)) > 0.5
@@ -137,10 +152,8 @@ class Appraiser:
         live_usd = max(float(worth_usd @ live), 1e-9)
         lost = min(verdict.usd / live_usd, 1.0)
         strain = np.full(len(live), _STRAIN_BESIDE_DARK if drops else lost)
-        for cost in (each for each in verdict.burdens if not drops):
-            strain = np.clip(cost.use / np.maximum(worth_usd, 1e-9), 0, 1)
-            for block, parent in enumerate(forest.parents(part).tolist()):
-                strain[block] = strain[block] if worth_usd[block] or parent < 0 else strain[parent]
+        if verdict.burdens and not drops:
+            strain = _marginal_strain(verdict.burdens[-1].use, worth_usd, forest.parents(part))
         is_short = drops or verdict.is_trimmed
         is_affected = is_short or part.is_formed or bool(moved[part.blocks].any())
         return _Outcome(
@@ -196,10 +209,20 @@ class Appraiser:
         opening_usd = was_closed * (
             operation_usd + _SHARE_THAT_WAITS * wait_h * moved_usd_per_h.sum()
         )
+        # A live block spares the opening above it, but needs one above each child that is dark.
         below_usd = np.bincount(parent + 1, opening_usd, len(parent) + 1)[1:]
         waiting_usd = 2 * wait_h.max(initial=0.0) * moved_usd_per_h
         switching_usd = ~was_closed * operation_usd + below_usd - opening_usd
         return np.asarray(switching_usd + waiting_usd - self.task.dark_usd[part.blocks])
+
+
+def _marginal_strain(adds_usd: Floats, worth_usd: Floats, parents: Ints) -> Floats:
+    """What each block adds to the cost, over its worth. One without load takes its parent's."""
+    strain = np.clip(adds_usd / np.maximum(worth_usd, 1e-9), 0, 1)
+    for block, parent in enumerate(parents.tolist()):
+        if parent >= 0 and not worth_usd[block]:
+            strain[block] = strain[parent]
+    return np.asarray(strain)
 
 
 def holding_usd(appraiser: Appraiser, decisions: Bools) -> float:

@@ -56,11 +56,8 @@ class Breaches:
         swept, feeder, place = self.swept, self.swept.feeder, row + 1
         draw, excess = swept.nominal_draw(point), swept.excess[kind, row, point]
         if kind == _CURRENT:
-            current, use, below = (
-                swept.current[place, point],
-                np.zeros(len(draw)),
-                feeder.trees.below(place),
-            )
+            current, below = swept.current[place, point], feeder.trees.below(place)
+            use = np.zeros(len(draw))
             use[below] = (draw[below] * np.exp(1j * np.angle(current))).real
             true = abs(current) * feeder.source_pu
             return self._fitted((kind, row), use, true, true / np.sqrt(1 + excess))

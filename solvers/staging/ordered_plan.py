@@ -54,13 +54,10 @@ def ordered_plan(
     back = (grid.carried_from(sketched.grid, each) for each in coarse)
     if not all(map(np.array_equal, back, schedule.decisions)):
         sketched, coarse = problem, schedule.decisions
-    opening, timed = _sequences(
-        sketched, replace(answer, schedule=replace(schedule, decisions=coarse))
-    )
-    opening, timed = (
-        grid.carried_from(sketched.grid, opening),
-        [_carried(x, sketched, problem) for x in timed],
-    )
+    coarse_answer = replace(answer, schedule=replace(schedule, decisions=coarse))
+    opening, timed = _sequences(sketched, coarse_answer)
+    opening = grid.carried_from(sketched.grid, opening)
+    timed = [_carried(each, sketched, problem) for each in timed]
     lags_s = [_lags_s(problem, answer, timed, stage) for stage in range(len(schedule.starts))]
     families = problem.families(schedule, lags_s)
     try:

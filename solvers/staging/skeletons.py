@@ -33,10 +33,7 @@ def choose_stage(task: StageTask, trials: Trials, guide: Bools, work: float) -> 
     """The best configuration that so much work finds, starting from one like `guide`."""
     grid = task.problem.grid
     if narrow(grid, task.options) is None:  # the crews' jobs form a loop, or feed a fault
-        nothing, lower = np.zeros(grid.block_count), task.options.lower
-        return Choice(
-            lower, lower, math.inf, np.zeros(len(grid.links)), False, nothing > 0, nothing, nothing
-        )
+        return Choice.impossible(grid, task.options.lower)
     search = _Search(task, trials, first_skeleton(task, guide))
     with suppress(LimitReachedError):
         search.run(work)
@@ -208,9 +205,8 @@ class _Search:
         if only_new and wanted.tobytes() in self._seen:
             return None
         self._seen.add(wanted.tobytes())
-        if (
-            wanted[grid.forming] & ~grid.needs_store[grid.terminals.link]
-        ).any() or self._grid.decisions.forms[decision]:
+        has_formed_sop = (wanted[grid.forming] & ~grid.needs_store[grid.terminals.link]).any()
+        if has_formed_sop or grid.decisions.forms[decision]:  # its DC link may be left unsupplied
             held = with_needed_stores(grid, wanted, self._task.options.upper[grid.holding])
             if (held != wanted)[grid.forming].any():
                 return None

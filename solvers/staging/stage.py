@@ -73,7 +73,8 @@ class StageTask:
     def duties(self, *, every_peak: bool) -> tuple[Duty, Duty]:
         """The points for loads that do not wait for the switching, and for those that do.
 
-        They are two bands of load, and then the likeliest peaks or all that may be the worst.
+        They are two bands of load, and then points that only have to hold: the heaviest outlook's
+        bands, and the likeliest peaks or all that may be the worst.
         """
         grid, horizon, count = self.problem.grid, self.problem.horizon, len(self.span)
         levels = self._levels.reshape(-1, len(grid.profiles))
@@ -87,15 +88,14 @@ class StageTask:
         )
         peaks = peaks if grid.case.has_block_loads else peaks[:0]
 
-        hours = bands.sum(axis=1)
-        weights = np.vstack((bands / hours[:, None], np.eye(len(levels))[peaks]))
-        demand = np.maximum(
-            weights @ (levels[:, grid.loads.profile] @ grid.loads.p + surging), 1e-9
-        )
-        supply = self._supply(
-            demand[: len(hours)] * hours.sum() / (hours @ demand[: len(hours)]), len(peaks)
-        )
-        hours = np.pad(hours, (0, len(peaks)))
+        drawn = levels[:, grid.loads.profile] @ grid.loads.p + surging
+        heavy = self._heaviest_bands(load)
+        at_peaks = np.eye(len(levels))[peaks]
+        weights = np.vstack((bands, heavy, at_peaks))
+        weights /= weights.sum(axis=1, keepdims=True)
+        shares = np.concatenate([_shares_of_mean(each, drawn) for each in (bands, heavy)])
+        supply = self._supply(shares, len(peaks))
+        hours = np.pad(bands.sum(axis=1), (0, len(heavy) + len(peaks)))
         duty = Duty(weights @ levels, weights @ kept, hours, supply, self._supply_usd_per_h())
         return duty, replace(duty, surge=weights @ moved)
 
@@ -123,6 +123,19 @@ class StageTask:
         pickups = self.history.pickups
         moved = pickups.returning(self.span.start, self.problem.lag_s)[self.span]
         return np.where(np.isnan(pickups.dark_since_s), pickups.surge[self.span], moved), moved
+
+    def _heaviest_bands(self, load: Floats) -> Floats:
+        """The heaviest outlook's bands, if stored energy must last for block loads under it too."""
+        horizon = self.problem.horizon
+        outlooks = np.flatnonzero(horizon.probabilities)
+        if (
+            not (self.problem.grid.case.has_block_loads and self.is_short_of_energy)
+            or len(outlooks) < 2
+        ):
+            return np.zeros((0, len(load)))
+        energy = load.reshape(-1, len(self.span)) @ horizon.hours[self.span]
+        certain = np.eye(len(energy))[outlooks[energy[outlooks].argmax()]]
+        return band_hours(replace(horizon, probabilities=certain), self.span, load, _BANDS)
 
     def _peaks(self, levels: Floats, load: Floats) -> Ints:
         """The points with the most load in all, and with the most of each profile."""
@@ -158,3 +171,10 @@ class StageTask:
         )
         at_link = self.stays.target[:, None] == np.arange(len(grid.links))
         return np.asarray((powers * (1 - grid.stores.loss[store])) @ at_link)
+
+
+def _shares_of_mean(bands: Floats, load: Floats) -> Floats:
+    """Each band's load over the mean load, given the hours that it has of each point."""
+    hours = bands.sum(axis=1)
+    band_load = np.maximum(bands @ load / hours, 1e-9)
+    return np.asarray(band_load * hours.sum() / max(hours @ band_load, 1e-300))

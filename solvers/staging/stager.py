@@ -24,8 +24,12 @@ STAGE_WORK = 20_000.0
 
 _FULLY_SEARCHED = 3
 """More stages than these share their work."""
+_SHARE_FOR_LATER_GUESSES, _SHARE_FOR_A_SPLIT = 1 / 8, 1 / 5
+"""Of a stage's work. Both start from a skeleton that has been searched already."""
 _MOST_SPLITS_TRIED = 6
 _MOST_OTHER_ROUTES = 2
+_WORK_FOR_GUESSES = 7
+"""After so many times a stage's work, no further guess at the stores is begun."""
 _MOST_KEPT, _NEARLY = 2, 1.005
 """Each schedule that is kept must be routed, so a second one has to be nearly as good."""
 _LEAST_GAIN = 0.002
@@ -54,12 +58,19 @@ def best_stages(
     `guides` gives a configuration to start from in each interval, such as that of an earlier plan.
     """
     trials, found = Trials(problem.grid, effort), list[list[ChosenStage]]()
+    # With block loads, even a skeleton that is kept takes much work.
+    work_limit = (
+        effort.work + _WORK_FOR_GUESSES * work if problem.grid.case.has_block_loads else math.inf
+    )
     with suppress(LimitReachedError):
         for route, saves_energy in _store_guesses(problem):
-            stager = _Stager(problem, trials, route, saves_energy, work / (1 + 7 * bool(found)))
+            own_work = _SHARE_FOR_LATER_GUESSES * work if found else work
+            stager = _Stager(problem, trials, route, saves_energy, own_work)
             found.append(stager.first_stages(guides))
             found[-1] = stager.split(found[-1])
-            if effort.out_of_time or not any(each.choice.is_short for each in found[0]):
+            is_short = any(each.choice.is_short for each in found[0])
+            is_spent = effort.work > work_limit and math.isfinite(min(map(total_usd, found)))
+            if effort.out_of_time or is_spent or not is_short:
                 break
             guides = [stage.choice.skeleton for stage in found[0] for _ in stage.task.span]
     found.sort(key=total_usd)
@@ -70,7 +81,7 @@ def settled_schedule(problem: Problem, schedule: Schedule, route: Legs) -> Sched
     """The schedule without the blocks that break a limit."""
     stager = _Stager(problem, Trials(problem.grid, Effort()), route, True, 0.0)
     guides = dict(zip(schedule.starts, schedule.decisions, strict=True))
-    return schedule_of(problem, stager.chosen([], schedule.starts, guides, []))
+    return schedule_of(problem, stager.chosen([], schedule.starts, guides, {}))
 
 
 def rough_stages(problem: Problem, effort: Effort, work: float) -> list[ChosenStage]:
@@ -136,7 +147,8 @@ class _Stager:
             route.moves & ~route.docked & (route.arrives < len(problem.horizon))
         ]
         starts = first_starts(problem, sorted(set(arrivals.tolist())))
-        return self.chosen([], starts, {start: guides[start] for start in starts if guides}, starts)
+        work = dict.fromkeys(starts, self.work * min(1.0, _FULLY_SEARCHED / len(starts)))
+        return self.chosen([], starts, {start: guides[start] for start in starts if guides}, work)
 
     def split(self, stages: list[ChosenStage]) -> list[ChosenStage]:
         """Add the stage that gains most, for as long as one is allowed and gains."""
@@ -144,24 +156,27 @@ class _Stager:
         work_limit = effort.work + 2 * self.work
         with suppress(LimitReachedError):
             while len(stages) < self.problem.stages:
-                best, best_start = stages, 0
-                for start in self._likely_starts(stages):
-                    if effort.out_of_time or (
-                        effort.work > work_limit and math.isfinite(total_usd(best))
-                    ):
-                        break
-                    if total_usd(
-                        trial := self._split_at(stages, start, searches=False)
-                    ) < total_usd(best):
-                        best, best_start = trial, start
+                best, start = self._best_split(stages, work_limit)
                 if not total_usd(best) < (1 - _LEAST_GAIN) * total_usd(stages):
                     break
                 stages = best
                 if effort.work < work_limit:
-                    stages = min(
-                        best, self._split_at(best, best_start, searches=True), key=total_usd
-                    )
+                    stages = min(best, self._split_at(best, start, searches=True), key=total_usd)
         return stages
+
+    def _best_split(
+        self, stages: list[ChosenStage], work_limit: float
+    ) -> tuple[list[ChosenStage], int]:
+        """The cheapest stages with one more start, and that start. No skeleton changes."""
+        effort, best, best_start = self.trials.effort, stages, 0
+        for start in self._likely_starts(stages):
+            holds = math.isfinite(total_usd(best))
+            if effort.out_of_time or (holds and effort.work > work_limit):
+                break
+            trial = self._split_at(stages, start, searches=False)
+            if total_usd(trial) < total_usd(best):
+                best, best_start = trial, start
+        return best, best_start
 
     def _split_at(
         self, stages: list[ChosenStage], start: int, *, searches: bool
@@ -172,17 +187,17 @@ class _Stager:
             at: next(each.choice.skeleton for each in stages if at in each.task.span)
             for at in starts
         }
-        return self.chosen(done, starts, guides, [start] if searches else [], self.work / 5)
+        work = {start: _SHARE_FOR_A_SPLIT * self.work} if searches else {}
+        return self.chosen(done, starts, guides, work)
 
     def chosen(
         self,
         done: list[ChosenStage],
         starts: Sequence[int],
         guides: dict[int, Bools],
-        searched: Sequence[int],
-        work: float | None = None,
+        work: dict[int, float],
     ) -> list[ChosenStage]:
-        """Choose the stages that follow `done`. Those not `searched` keep their skeleton."""
+        """Choose the stages that follow `done`. Those without `work` keep their skeleton."""
         stages = list(done)
         for span in self.problem.horizon.spans(tuple(starts)):
             history = History.at_start(self.problem)
@@ -191,39 +206,39 @@ class _Stager:
                 history = last.task.after(last.choice.decisions, last.choice.supplied)
             task = StageTask(self.problem, history, span, self.route, self.saves_energy)
             guide = guides.get(span.start, history.decisions)
-            allowed = (
-                (work or self.work * min(1.0, _FULLY_SEARCHED / len(starts)))
-                if span.start in searched
-                else 0.0
-            )
-            stages.append(ChosenStage(task, choose_stage(task, self.trials, guide, allowed)))
+            choice = choose_stage(task, self.trials, guide, work.get(span.start, 0.0))
+            stages.append(ChosenStage(task, choice))
         return stages
 
     def _likely_starts(self, stages: list[ChosenStage]) -> list[int]:
         """Intervals that part a short stage into two, of which one has a lower peak."""
         gains: dict[int, float] = {}
-        for stage in stages:
-            span = stage.task.span
-            if self.problem.grid.case.has_block_loads and stage.choice.is_short and len(span) > 1:
-                load, hours = self._peak_load(stage), self.problem.horizon.hours[span]
-                room_before = 1 - np.maximum.accumulate(load)[:-1] / load.max()
-                room_after = 1 - np.maximum.accumulate(load[::-1])[-2::-1] / load.max()
-                # Stored energy may carry a block for part of a stage.
-                room_before += 2 * _LEAST_RELIEF * (stage.task.is_short_of_energy)
-                before_h = hours.cumsum()[:-1]
-                gain = room_before * before_h + room_after * (hours.sum() - before_h)
-                is_new = (np.diff(room_after, prepend=0.0) > 1e-9) | (
-                    np.diff(room_before, append=0.0) < -1e-9
-                )
-                is_new |= stage.task.is_short_of_energy
-                worthwhile = is_new & (np.maximum(room_before, room_after) > _LEAST_RELIEF)
-                gains |= {span[1 + at]: gain[at] for at in np.flatnonzero(worthwhile).tolist()}
+        for stage in stages if self.problem.grid.case.has_block_loads else ():
+            if stage.choice.is_short and len(stage.task.span) > 1:
+                gains |= self._room_by_start(stage)
         # The best guess comes first, and the others are spread out, as a block needs enough room.
         starts = sorted(gains)
         spread_out = starts[:: math.ceil(len(starts) / _MOST_SPLITS_TRIED) or 1]
         return list(
-            dict.fromkeys([*sorted(gains, key=lambda start: -gains[start])[:1], *spread_out])
+            dict.fromkeys([max(gains, key=gains.__getitem__), *spread_out] if gains else [])
         )
+
+    def _room_by_start(self, stage: ChosenStage) -> dict[int, float]:
+        """What a split at each worthwhile interval frees, in hours of the stage's peak load."""
+        span, is_short_of_energy = stage.task.span, stage.task.is_short_of_energy
+        load, hours = self._peak_load(stage), self.problem.horizon.hours[span]
+        room_before = 1 - np.maximum.accumulate(load)[:-1] / load.max()
+        room_after = 1 - np.maximum.accumulate(load[::-1])[-2::-1] / load.max()
+        # Stored energy may carry a block for part of a stage.
+        room_before += 2 * _LEAST_RELIEF * is_short_of_energy
+        before_h = hours.cumsum()[:-1]
+        room_h = room_before * before_h + room_after * (hours.sum() - before_h)
+
+        peak_has_passed = np.diff(room_after, prepend=0.0) > 1e-9
+        peak_comes_next = np.diff(room_before, append=0.0) < -1e-9
+        worthwhile = peak_has_passed | peak_comes_next | is_short_of_energy
+        worthwhile &= np.maximum(room_before, room_after) > _LEAST_RELIEF
+        return {span[1 + at]: room_h[at] for at in np.flatnonzero(worthwhile).tolist()}
 
     def _peak_load(self, stage: ChosenStage) -> np.ndarray:
         """The highest net load of the affected parts in each of a stage's intervals."""
