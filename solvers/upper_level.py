@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from scenarios.arrays import Bools
 from scenarios.model.case import Case
 from scenarios.model.profiles import Forecast, Profiles
 from solvers.backends.effort import Effort, Watcher
@@ -15,7 +16,7 @@ from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.backends.gurobi import solve_with_gurobi
 from solvers.backends.mixed_integer import solve_with_scip
 from solvers.backends.ortools_process import start_ahead
-from solvers.bounds.bound import lower_bound_usd
+from solvers.bounds.bound import Replan, lower_bound_usd
 from solvers.crews.scheduling import scheduled_jobs
 from solvers.decomposition.search import (
     CONTROL_PROOF_WORK,
@@ -46,6 +47,7 @@ _SHARE_FOR_DISPATCH, _SHARE_BEFORE_BRANCHING = 0.4, 0.8
 _TREE_BOUND_WORK = 15_000.0
 _CUT_SHORT = "The search was interrupted, so this is the best plan that it had found."
 _FEW_DECISIONS, _FEW_FREE_STAGES = 24, 3
+_PROVING = "Proving a lower bound"
 
 
 def plan_restoration(
@@ -95,13 +97,39 @@ def plan_restoration(
         # A sketch's cost is only an estimate, so the bound waits for the dispatch.
         plan = planner.plan(problem, partial(searched, is_sketch=True))
         if wants_bound:
-            effort.reserved_work = 0.0
-            bound_usd = bound(planner.chosen, plan.objective_usd)
-            bound_usd = checked_bound_usd(problem, bound_usd, plan.objective_usd)
-            plan = replace(plan, lower_bound_usd=bound_usd, seconds=effort.seconds)
+            plan = _proven(planner, problem, settings, effort, plan)
     if effort.is_cut_short:
         plan = replace(plan, notes=(*plan.notes, _CUT_SHORT))
     return plan
+
+
+def _proven(
+    planner: Planner, sketched: Problem, settings: PlanSettings, effort: Effort, plan: Plan
+) -> Plan:
+    """The plan with its bound, or a cheaper one from the trees that the proof has come upon."""
+    reserved_work, effort.reserved_work = effort.reserved_work, 0.0
+
+    def replan(guides: Sequence[Bools]) -> float:
+        nonlocal plan
+        if effort.out_of_time or effort.lacks_time_for(2 * reserved_work):
+            return plan.objective_usd
+        effort.reserved_work, whole = reserved_work, planner.whole(sketched).grid
+        guides = [sketched.grid.carried_from(whole, each) for each in guides]
+        with suppress(SolverError):
+            found = staged_schedules(sketched, effort, guides, work=0.0)
+            choose = partial(
+                search, sketched, settings, effort, 0.0, candidates=found, is_sketch=True
+            )
+            plan = min(plan, planner.plan(sketched, choose), key=lambda each: each.objective_usd)
+        effort.reserved_work = 0.0
+        effort.allow(math.inf)
+        effort.tell(_PROVING)
+        return plan.objective_usd
+
+    bound = partial(_tree_bound_usd, planner, sketched, settings, effort)
+    bound_usd = bound(planner.chosen, plan.objective_usd, replan if settings.open_ended else None)
+    bound_usd = checked_bound_usd(sketched, bound_usd, plan.objective_usd)
+    return replace(plan, lower_bound_usd=bound_usd, seconds=effort.seconds)
 
 
 def _tree_bound_usd(
@@ -111,15 +139,18 @@ def _tree_bound_usd(
     effort: Effort,
     schedule: Schedule,
     plan_usd: float,
+    replan: Replan | None = None,
 ) -> float:
     """The bound from whole trees. It leaves time for branching where that can follow."""
-    effort.tell("Proving a lower bound")
+    effort.tell(_PROVING)
     whole = planner.whole(sketched)
     share_of_time = _SHARE_BEFORE_BRANCHING if planner.sketch.is_whole else 1.0
     effort.allow(math.inf if settings.open_ended else _TREE_BOUND_WORK, share_of_time)
     families = whole.families(planner.carried_over(sketched, schedule))
     gap = DEFAULT_GAP if settings.gap is None else settings.gap
-    return lower_bound_usd(whole, effort, plan_usd=plan_usd, gap=gap, configurations=families)
+    return lower_bound_usd(
+        whole, effort, plan_usd=plan_usd, gap=gap, configurations=families, replan=replan
+    )
 
 
 def _proving(problem: Problem, sketch: Sketch, settings: PlanSettings, wanted: float) -> float:

@@ -93,19 +93,19 @@ class TreeProgram:
         objective = self._usd_per_h + (link_prices[link] * self._taken).sum()
         point = np.concatenate((levels, np.zeros(2 * self._port_count), rating))
         found = self._cones.solve(objective / unit_usd_per_h, point, time_s=time_s)
-        height = found.intercept + found.slopes @ point
+        height = float(found.intercept + found.slopes @ point)
         if not found.feasible:
             # A certificate holds at any scale. This one makes the tree dearer than a blackout.
-            blackout = grid.shedding_usd_per_h @ levels[grid.loads.profile]
+            blackout = float(grid.shedding_usd_per_h @ levels[grid.loads.profile])
             unit_usd_per_h = IMBALANCE_PRICE * (blackout + grid.dearest_usd_per_h) / height
         splits = np.cumsum([len(levels), self._port_count, self._port_count])
         slopes, active, reactive, _ = np.split(unit_usd_per_h * found.slopes, splits)
         prices = active + 1j * reactive
-        intercept = unit_usd_per_h * height - slopes @ levels
+        intercept = unit_usd_per_h * height - float(slopes @ levels)
         if not found.feasible:
-            intercept += rating @ np.abs(prices[: len(own)])
+            intercept += float(rating @ np.abs(prices[: len(own)]))
             return Solution(np.inf, np.zeros(len(grid.links)), intercept, slopes, prices)
-        intercept += rating @ terminal_gain(grid, own, prices[: len(own)], link_prices[link])
+        intercept += float(rating @ terminal_gain(grid, own, prices[: len(own)], link_prices[link]))
         taken = np.bincount(link, self._taken.value(found.values), len(grid.links)).astype(float)
         return Solution(
             self._usd_per_h.value(found.values).item(), taken, intercept, slopes, prices

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from solvers.bounds.scopes import Setting
 from solvers.network.configurations import DARK, Family, spread
 from solvers.network.subnetworks import BlockForest
 from solvers.problem.horizon import Horizon
@@ -25,6 +26,18 @@ class Tree:
     """The head, and the decision that feeds it or else -1."""
     blocks: tuple[int, ...]
     decisions: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Period:
+    """A run of intervals with one configuration, and the trees that it may have."""
+
+    span: range
+    live: Bools
+    may_feed: Bools
+    """By arc."""
+    forbidden: int
+    """As bits, for comparison with `Ways.needs`."""
 
 
 class Ways:
@@ -42,8 +55,7 @@ class Ways:
         is_held = np.array([forests[x.key].link_feed != DARK for x in options])
         self.may_take[:, grid.forming] &= is_held[:, grid.terminals.link]
         works = ~grid.needs_store | self.may_take[:, grid.holding]
-        self.ratings: Floats = grid.terminals.rating * works[:, grid.terminals.link]
-        """Of each terminal, and 0 while it lacks the store that it needs."""
+        self._ratings = grid.terminals.rating * works[:, grid.terminals.link]
 
         self.switch: Ints = np.tile(np.arange(len(switches)), 2)
         self.tail: Ints = np.append(switches.start, switches.end)
@@ -76,16 +88,20 @@ class Ways:
         self.horizon: Horizon = replace(
             horizon, outlooks=names, probabilities=probabilities, levels=levels, has_peak=False
         )
-        self.levels, self.dark_usd_per_h = levels, levels @ self.worth_usd_per_h
-        """By outlook, interval and block."""
-        self.unreachable_usd_per_h: Floats = (self.dark_usd_per_h * ~self.live).sum(axis=2)
+        self.point: Ints = np.arange(levels[..., 0].size).reshape(levels.shape[:2])
+        """The number of each point, by outlook and interval."""
+        self.levels: Floats = levels.reshape(self.point.size, -1)
+        self.ratings: Floats = np.tile(self._ratings, (len(levels), 1))
+        """By point and terminal, and 0 while that lacks the store that it needs."""
+        self.dark_usd_per_h: Floats = self.levels @ self.worth_usd_per_h
+        """By point and block."""
+        self.blackout_usd_per_h: Floats = self.dark_usd_per_h.sum(axis=1)[self.point]
+        self.unreachable_usd_per_h: Floats = (self.dark_usd_per_h[self.point] * ~self.live).sum(2)
 
     def averaged(self, probabilities: Floats) -> "Ways":
         """The same with one outlook. A plan's cost is convex in the levels, so it is no dearer."""
-        mean = copy(self)
-        mean._set_outlooks(
-            self.horizon, np.ones(1), np.tensordot(probabilities, self.levels, 1)[None]
-        )
+        mean, levels = copy(self), np.tensordot(probabilities, self.horizon.levels, 1)
+        mean._set_outlooks(self.horizon, np.ones(1), levels[None])
         return mean
 
     def heads(self) -> Iterator[Tree]:
@@ -145,20 +161,34 @@ class Ways:
         arcs = (*inherited, *self._arcs_from[tree.blocks[-1]])
         return [arc for arc in arcs if self.head[arc] not in tree.blocks]
 
-    def allows(self, tree: Tree, frontier: Sequence[int]) -> Bools:
-        """Marks the intervals that may have the tree, if it grows by none but these arcs."""
-        blocks, decisions = list(tree.blocks), list(tree.decisions)
-        inside = np.zeros(self.grid.block_count, dtype=bool)
-        inside[blocks] = True
-        inside &= ~self.grid.is_busbar
-        stays_open = inside[self.grid.switches.start] | inside[self.grid.switches.end]
-        may_close = np.zeros(len(self.grid.decisions), dtype=bool)
-        may_close[decisions] = may_close[self.grid.closed[self.switch[list(frontier)]]] = True
-        return np.asarray(
-            self.live[:, blocks].all(axis=1)
-            & self.may_take[:, decisions].all(axis=1)
-            & ~self.must_close[:, stays_open & ~may_close[self.grid.closed]].any(axis=1)
-        )
+    def period(self, span: range, settings: Sequence[Setting]) -> Period:
+        """What holds for a span within which no stage starts."""
+        may_take, must_close = self.may_take[span.start].copy(), self.must_close[span.start].copy()
+        for setting in (each for each in settings if each.interval in span):
+            if setting.is_closed:
+                must_close[setting.switch] = True
+            else:
+                may_take[self.grid.closed[setting.switch]] = False
+        may_feed = self.may_feed[span.start] & may_take[self.grid.closed[self.switch]]
+        live = self.live[span.start]
+        return Period(span, live, may_feed, _as_bits(~live, ~may_take, must_close))
+
+    def needs(self, tree: Tree, frontier: Sequence[int]) -> int:
+        """As bits: a tree's blocks, its decisions, and the switches that stay open round it.
+
+        It grows by none but the arcs of the frontier.
+        """
+        grid = self.grid
+        inside, taken = np.zeros(grid.block_count, bool), np.zeros(len(grid.decisions), bool)
+        inside[list(tree.blocks)] = taken[list(tree.decisions)] = True
+        own = inside & ~grid.is_busbar
+        stays_open = (own[grid.switches.start] | own[grid.switches.end]) & ~taken[grid.closed]
+        stays_open[self.switch[list(frontier)]] = False
+        return _as_bits(inside, taken, stays_open)
+
+
+def _as_bits(*flags: Bools) -> int:
+    return int.from_bytes(np.packbits(np.concatenate(flags)).tobytes(), "big")
 
 
 def _head(block: int, decision: int) -> Tree:

@@ -7,17 +7,16 @@ import numpy as np
 import pytest
 
 from scenarios.model.network import Shunt, Switch
+from scenarios.model.units import Battery
 from solvers.backends.effort import Effort
 from solvers.bounds.bound import lower_bound_usd
 from solvers.decomposition.relaxation import Relaxation
-from solvers.network.grid import PlanningGrid
-from solvers.network.situation import Situation
-from solvers.problem.restoration import Problem
 from tests.support.local_sources import cheapest_usd, random_local_case
 from tests.support.optimiser import (
     case_of,
     cheapest_by_enumeration,
     curves,
+    problem_of,
     random_case,
     rounding_usd,
 )
@@ -27,10 +26,6 @@ from tests.support.world import line, load, network
 
 def seeds(count):
     return [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 0)) for seed in range(count)]
-
-
-def problem_of(case, stages=None):
-    return Problem.to_the_end(PlanningGrid(case, Situation.at_outset(case)), case.forecast, stages)
 
 
 def bound_of(problem, work=math.inf, plan_usd=math.inf):
@@ -58,16 +53,16 @@ def test_no_plan_of_the_papers_world_is_cheaper(seed, stages, shape):
 
 @pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.parametrize(
-    "shape",
+    ("stages", "shape"),
     [
-        {"outlooks": 2},
-        {"shedding": ("whole", "none"), "cold": True, "isolation": "switched"},
-        {"shedding": ("none", "partial"), "cold": True, "switching": "stepwise", "sop": True},
+        (2, {"outlooks": 2}),
+        (2, {"shedding": ("whole", "none"), "cold": True, "isolation": "switched"}),
+        (1, {"shedding": ("none", "partial"), "cold": True, "switching": "stepwise", "sop": True}),
     ],
 )
-def test_no_plan_of_a_real_grid_is_cheaper(seed, shape):
+def test_no_plan_of_a_real_grid_is_cheaper(seed, stages, shape):
     case = random_real_case(seed, **shape)
-    assert_below(case, 1, Enumeration(case).cheapest_usd(1))
+    assert_below(case, stages, Enumeration(case).cheapest_usd(stages))
 
 
 @pytest.mark.parametrize("seed", seeds(2))
@@ -123,6 +118,55 @@ def test_a_block_cannot_draw_from_two_feeders():
     relaxed = Relaxation(problem.grid, problem.options(0), (levels, levels)).price(levels, Effort())
     assert relaxed.usd_per_h * 0.5 < 0.01 * shed_usd
     assert bound_of(problem) == pytest.approx(shed_usd, rel=0.005)
+
+
+def tied_feeders(loads):
+    """Feeders b and c carry 1,000 kW each, and either can be tied to a."""
+    branches = [line("s", "a"), *(line("s", x, 0.01, 0.01, rating_kva=1000) for x in "bc")]
+    branches += [line("b", "a", 0.01, 0.01), line("c", "a", 0.01, 0.01)]
+    ties = tuple(Switch(name, name, normally_open=True) for name in ("b-a", "c-a"))
+    return network(branches, loads, switches=ties)
+
+
+def swinging_case():
+    """Feeders b and c have room for the 600 kW at a in turn. A mixture could always serve it."""
+    loads = [load("a", 600), load("b", 900, profile="x"), load("c", 900, profile="y")]
+    levels = curves(x=[1, 0, 1], y=[0, 1, 0])
+    return case_of(tied_feeders(loads), "s-a", levels)
+
+
+@pytest.mark.parametrize(("stages", "short_intervals"), [(1, 1), (2, 1), (3, 0)])
+def test_a_configuration_changes_only_when_a_stage_starts(stages, short_intervals):
+    shed_usd = 500 * 30 * 0.25
+    bound_usd = bound_of(problem_of(swinging_case(), stages), plan_usd=shed_usd)
+    assert bound_usd == pytest.approx(short_intervals * shed_usd, abs=0.01 * shed_usd)
+
+
+def half_fitting_case():
+    """Each of two feeders has 500 kW to spare, and one of them must take the 800 kW at a."""
+    grid = tied_feeders([load("a", 800), load("b", 500), load("c", 500)])
+    batteries = tuple(
+        Battery(x, x, 1000, 150, 1000, soc_initial=1, soc_min=0, soc_max=1, loss=0) for x in "bc"
+    )
+    return case_of(grid, "s-a", curves(x=[1] * 4), storage=batteries)
+
+
+def test_branching_keeps_two_batteries_from_sharing_a_block():
+    """Either feeder lacks 300 kWh and stores 150. Half of each tree would shed nothing."""
+    shed_usd = 150 * 30
+    bound_usd = bound_of(problem_of(half_fitting_case(), 1), plan_usd=shed_usd)
+    assert bound_usd == pytest.approx(shed_usd, rel=0.01)
+
+
+def test_the_proof_offers_the_best_configuration_when_the_plan_is_dear():
+    problem, offers = problem_of(swinging_case(), 1), []
+
+    def replan(decisions):
+        offers.append(problem.grid.open_switches(decisions[0][problem.grid.closed]))
+        return 500 * 30 * 0.25
+
+    lower_bound_usd(problem, Effort(), plan_usd=1e4, gap=0.01, replan=replan)
+    assert offers == [{"b-a"}]
 
 
 def test_without_effort_the_bound_is_the_load_that_nothing_can_reach():

@@ -8,15 +8,13 @@ from solvers.backends.effort import Effort
 from solvers.decomposition.branching import BranchAndBound
 from solvers.decomposition.incumbent import Incumbent
 from solvers.decomposition.pricing import Pricer
-from solvers.network.grid import PlanningGrid
-from solvers.network.situation import Situation
-from solvers.problem.restoration import Problem
 from solvers.problem.settings import PlanSettings
 from solvers.upper_level import solve_whole_model
 from tests.support.optimiser import (
     assert_proven,
     cheapest_by_enumeration,
     plan_of,
+    problem_of,
     random_case,
     rounding_usd,
 )
@@ -43,10 +41,6 @@ def solved(kind, seed):
     stages, shape = KINDS[kind]
     case = random_case(seed, **shape)
     return case, stages, cheapest_by_enumeration(case, stages)
-
-
-def problem_of(case, stages):
-    return Problem.to_the_end(PlanningGrid(case, Situation.at_outset(case)), case.forecast, stages)
 
 
 def assert_within_gap(upper_usd, lower_usd, case, gap):

@@ -19,6 +19,7 @@ from solvers.network.grid import PlanningGrid
 from solvers.network.situation import Situation
 from solvers.problem.fleet import Legs
 from solvers.problem.horizon import Horizon
+from solvers.problem.restoration import Problem
 from solvers.problem.settings import PlanSettings
 from solvers.upper_level import plan_restoration
 from tests.support.world import line, network, roads
@@ -39,6 +40,10 @@ def case_of(grid, fault, forecast, **more):
     duration_s = INTERVAL_S * len(forecast.outlooks[0].profiles.times_s)
     faults = (Fault("branch", fault),) if fault else ()
     return Case("tiny", grid, faults, duration_s, forecast, **more)
+
+
+def problem_of(case, stages=None):
+    return Problem.to_the_end(PlanningGrid(case, Situation.at_outset(case)), case.forecast, stages)
 
 
 def plan_of(case, **settings):
