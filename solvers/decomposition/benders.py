@@ -12,15 +12,17 @@ _SAMPLING_ROUNDS = 4
 _SAME_POINT = 1e-7
 
 
-def raise_bound(master: Master, legs: Legs, cutoff_usd: float, tolerance: float) -> Proposal | None:
+def raise_bound(
+    master: Master, legs: Legs, cutoff_usd: float, tolerance: float, *, for_bound: bool = False
+) -> Proposal | None:
     """A lower bound from the relaxed master and a few cone solves a round."""
-    proposal = master.propose(legs)
+    proposal = master.propose(legs, for_bound=for_bound)
     for _ in range(_SAMPLING_ROUNDS):
         if proposal is None or proposal.bound_usd >= cutoff_usd or master.pricer.effort.out_of_time:
             break
         if sample(master, proposal) <= tolerance * abs(proposal.bound_usd):
             break
-        proposal = master.propose(legs)
+        proposal = master.propose(legs, for_bound=for_bound)
     return proposal
 
 

@@ -125,7 +125,7 @@ class BranchAndBound:
                 wanted_usd = _LEAST_PROGRESS * (self._cutoff_usd - bound_usd)
                 if sample(master, proposal) < wanted_usd < math.inf:
                     break
-            proposal = master.propose(self._problem.legs)
+            proposal = master.propose(self._problem.legs, for_bound=True)
             running_usd = proposal.bound_usd if proposal else math.inf
             bound_usd = switching_usd + with_waiting_usd(running_usd, node.families[0])
             if bound_usd >= self._cutoff_usd:

@@ -96,7 +96,9 @@ class Incumbent:
     def _may_beat(self, master: Master, cutoff_usd: float) -> bool:
         if math.isinf(cutoff_usd):
             return True
-        relaxed = raise_bound(master, self.problem.legs, cutoff_usd, ROUTE_TOLERANCE)
+        relaxed = raise_bound(
+            master, self.problem.legs, cutoff_usd, ROUTE_TOLERANCE, for_bound=True
+        )
         return relaxed is not None and relaxed.bound_usd < cutoff_usd
 
     def _keep(self, schedule: Schedule, routing: Routing | None, switching_usd: float) -> bool:

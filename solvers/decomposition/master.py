@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from solvers.backends.cone import PRECISE, ConeProgram
+from solvers.backends.cone import HURRIED, PRECISE, ConeProgram
 from solvers.backends.errors import SolverError
 from solvers.backends.mixed_integer import solve_linear
 from solvers.decomposition.cut_model import Cases, add_cuts, trial_supplies
@@ -102,8 +102,13 @@ class Master:
             return np.inf
         return float(worst_probabilities(horizon, costs) @ costs)
 
-    def propose(self, legs: Legs, *, integer: bool = False, gap: float = 0.0) -> Proposal | None:
-        """The best use of these legs. None means that no truck can be where one is needed."""
+    def propose(
+        self, legs: Legs, *, integer: bool = False, gap: float = 0.0, for_bound: bool = False
+    ) -> Proposal | None:
+        """The best use of these legs. None means that no truck can be where one is needed.
+
+        A proposal `for_bound` comes sooner, but spreads the trucks over all routes that tie.
+        """
         problem, grid, horizon = self.problem, self.problem.grid, self.problem.horizon
         if (self.needs_truck & ~legs.presence(*self.needs_truck.shape)).any():
             return None
@@ -119,7 +124,7 @@ class Master:
         groups = self.groups(cases.docked)
         costs = add_cuts(program, problem, self.pricer, groups, cases, self._probes, unit_usd)
         objective = add_worst_expectation(program, horizon, costs + stores_usd / unit_usd)
-        found = self._solve(program, unit_usd * objective, gap)
+        found = self._solve(program, unit_usd * objective, gap, for_bound)
         if found is None:
             return None
 
@@ -146,7 +151,9 @@ class Master:
         rest = Proposal(0, self.problem.legs, nowhere, always, idle, np.zeros(outlooks), no_energy)
         return replace(rest, bound_usd=self.believed_usd(rest))
 
-    def _solve(self, program: Program, objective_usd: Affine, gap: float) -> ProgramSolution | None:
+    def _solve(
+        self, program: Program, objective_usd: Affine, gap: float, for_bound: bool
+    ) -> ProgramSolution | None:
         """Solve the master program with the solver that suits it.
 
         Routes make degenerate programs, and the simplex method stalls on wide ones. Those go to the
@@ -159,11 +166,12 @@ class Master:
         )
         if integer:
             return solve_linear(program, objective_usd, limits)
-        if program.width <= _MOST_SIMPLEX_COLUMNS:
+        if (self.pricer.is_fine or not for_bound) and program.width <= _MOST_SIMPLEX_COLUMNS:
             with suppress(SolverError):
                 return solve_linear(program, objective_usd, limits)
+        tolerance = PRECISE if self.pricer.is_fine else HURRIED
         found = ConeProgram(program).solve(
-            objective_usd / self._unit_usd, tolerance=PRECISE, time_s=effort.seconds_for_call()
+            objective_usd / self._unit_usd, tolerance=tolerance, time_s=effort.seconds_for_call()
         )
         bound_usd = self._unit_usd * found.intercept
         return ProgramSolution(found.values, bound_usd, bound_usd) if found.feasible else None

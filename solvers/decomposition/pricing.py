@@ -54,7 +54,8 @@ class Pricer:
 
         The quick tolerance errs by a cent or so, too much for a fine `gap` on a cheap plan.
         """
-        self._tolerance = FINEST if gap is not None and gap < _FINE_GAP else QUICK
+        self.is_fine = gap is not None and gap < _FINE_GAP
+        self._tolerance = FINEST if self.is_fine else QUICK
         self.grid, self.effort = grid, effort
         flat = levels.reshape(-1, len(grid.profiles))
         self._level_range = flat.min(axis=0), flat.max(axis=0)

@@ -30,9 +30,7 @@ _MOST_INTEGER_LEGS = 120
 def reroute(master: Master) -> Routing | None:
     """Routes for all trucks. Ending a trip early must beat the best route that completes it."""
     grid, legs = master.problem.grid, master.problem.legs
-    best = settle_route(master, _carrying_on(grid, legs), _TOLERANCE) or settle_route(
-        master, legs.staying_put(), _TOLERANCE
-    )
+    best = _held(master, _carrying_on(grid, legs)) or _held(master, legs.staying_put())
     if best is None or (
         grid.is_practical and best.cost_usd < _NOTHING_LACKING * grid.dearest_usd_per_h
     ):
@@ -45,6 +43,14 @@ def reroute(master: Master) -> Routing | None:
             best = _together_and_in_turns(master, best, legs[~turns_off])
         best = _together_and_in_turns(master, best, legs)
     return best
+
+
+def _held(master: Master, route: Legs) -> Routing | None:
+    """The powers on a route. Pricing every point can wait until another route may beat it."""
+    if master.problem.grid.is_practical:
+        return settle_route(master, route, _TOLERANCE)
+    believed = raise_bound(master, route, math.inf, _TOLERANCE / 4, for_bound=True)
+    return believed and Routing(believed.bound_usd, believed, is_priced=False)
 
 
 def _together_and_in_turns(master: Master, best: Routing, legs: Legs) -> Routing:
@@ -62,7 +68,7 @@ def _together_and_in_turns(master: Master, best: Routing, legs: Legs) -> Routing
             break
         offered = legs[(legs.store == truck) | legs.among(best.proposal.legs)]
         before, best = best, _improved(master, best, offered)[0]
-        content = content + 1 if best is before else 1
+        content = content + 1 if best.proposal.legs.among(before.proposal.legs).all() else 1
     return best
 
 
@@ -78,7 +84,9 @@ def _improved(master: Master, best: Routing, offered: Legs) -> tuple[Routing, fl
     for _ in range(_ATTEMPTS):
         if not offered.has_choices or master.pricer.effort.out_of_time:
             break
-        whole = raise_bound(master, offered, _cutoff_usd(best), _TOLERANCE)
+        whole = raise_bound(master, offered, _cutoff_usd(best), _TOLERANCE, for_bound=True)
+        if whole and whole.bound_usd < _cutoff_usd(best) and not best.is_priced:
+            best = settle_powers(master, best.proposal, _TOLERANCE)
         bound_usd = whole.bound_usd if whole else math.inf
         if whole and whole.legs.has_choices and bound_usd < _cutoff_usd(best):
             used = offered.among(whole.legs) | offered.among(best.proposal.legs)

@@ -27,6 +27,8 @@ class Routing:
     proposal: Proposal
     is_balanced: bool = True
     """Whether the stores' powers suit the DC links as they are, with no penalty paid."""
+    is_priced: bool = True
+    """False where the cost is only what the cuts say."""
 
 
 def find_route(master: Master, tolerance: float = ROUTE_TOLERANCE) -> Routing | None:
@@ -103,7 +105,7 @@ def _reroute(master: Master, route: Legs, truck: int, tolerance: float) -> Propo
     """
     legs = master.problem.legs
     offered = legs[(legs.store == truck) | legs.among(route)]
-    relaxed = raise_bound(master, offered, math.inf, tolerance)
+    relaxed = raise_bound(master, offered, math.inf, tolerance, for_bound=True)
     if relaxed is None or not relaxed.legs.has_choices:
         return relaxed
     return master.propose(relaxed.legs, integer=True, gap=tolerance / 2) or master.propose(
