@@ -21,8 +21,8 @@ from solvers.problem.settings import OPEN_ENDED_NODE_FACTOR
 
 
 class Incumbent:
-    def __init__(self, problem: Problem, pricer: Pricer) -> None:
-        self.problem, self.pricer = problem, pricer
+    def __init__(self, problem: Problem, pricer: Pricer, *, routes_briefly: bool = False) -> None:
+        self.problem, self.pricer, self._routes_briefly = problem, pricer, routes_briefly
         self.cost_usd = math.inf
         self.best: tuple[Schedule, Routing] | None = None
         self.unpriced: tuple[Schedule, Legs | None] | None = None
@@ -37,7 +37,9 @@ class Incumbent:
         master, switching_usd = self._master(schedule)
         try:
             if self._may_beat(master, self.cost_usd - switching_usd):
-                self._keep(schedule, find_route(master), switching_usd)
+                self._keep(
+                    schedule, find_route(master, briefly=self._routes_briefly), switching_usd
+                )
         except SolverError:  # one lost candidate must not end the search
             self.unpriced = self.unpriced or (schedule, master.last_route)
 

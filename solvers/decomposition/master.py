@@ -35,6 +35,8 @@ class Proposal:
     """A bound on the cost, without switching, of every route on the legs offered."""
     legs: Legs
     """The legs that are taken, at least in part."""
+    taken: Floats
+    """The share of each of them that is taken."""
     docked: Bools
     """Where trucks are or may be, by case, interval and link."""
     shares: Floats
@@ -131,9 +133,11 @@ class Master:
         energy_after = np.zeros((len(grid.situation.stores), len(horizon)))
         ends = legs.store, legs.arrives - 1
         np.add.at(energy_after, ends, uses[0].energy_after.value(found.values))
+        is_used = (shares := taken.value(found.values)) > _UNUSED
         proposal = Proposal(
             found.bound,
-            legs[taken.value(found.values) > _UNUSED],
+            legs[is_used],
+            shares[is_used],
             cases.docked,
             *cases.values(found.values),
             stores_usd.value(found.values),
@@ -148,7 +152,9 @@ class Master:
         outlooks, (count, links) = len(self.problem.horizon.outlooks), self.needs_truck.shape
         always, idle = np.ones((1, count)), np.zeros((1, outlooks, count, links))
         nowhere, no_energy = np.zeros((1, count, links), dtype=bool), np.zeros((0, count))
-        rest = Proposal(0, self.problem.legs, nowhere, always, idle, np.zeros(outlooks), no_energy)
+        rest = Proposal(
+            0, self.problem.legs, np.zeros(0), nowhere, always, idle, np.zeros(outlooks), no_energy
+        )
         return replace(rest, bound_usd=self.believed_usd(rest))
 
     def _solve(

@@ -1,6 +1,7 @@
 """Whole truck routes for given configurations."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,8 @@ from solvers.modelling.program import Program, SearchLimits
 from solvers.problem.fleet import Legs
 
 ROUTE_TOLERANCE = 0.0025
-_TURNS = 4
+_TURNS, _BRIEF_TURNS = 4, 3
+_ROUNDED_ROUTES, _ROUNDING_LOSS = 6, 0.03
 _PROOF_ROUNDS = 20
 
 
@@ -31,13 +33,19 @@ class Routing:
     """False where the cost is only what the cuts say."""
 
 
-def find_route(master: Master, tolerance: float = ROUTE_TOLERANCE) -> Routing | None:
+def find_route(
+    master: Master, tolerance: float = ROUTE_TOLERANCE, *, briefly: bool = False
+) -> Routing | None:
     """Find a good route quickly. The trucks take turns to choose, with the others' routes held."""
     trucks = max(master.problem.grid.stores.truck_count, 1)
     route, best = _least_driving(master) if trucks > 1 else master.problem.legs, None
     try:
-        for _ in range(math.ceil(_TURNS / trucks)):
-            whole = _take_turns(master, route, trucks, tolerance) if route is not None else None
+        for _ in range(math.ceil((_BRIEF_TURNS if briefly else _TURNS) / trucks)):
+            whole = (
+                _take_turns(master, route, trucks, tolerance, briefly)
+                if route is not None
+                else None
+            )
             if whole is None:
                 break
             route, before_usd = whole.legs, best.cost_usd if best else math.inf
@@ -89,16 +97,20 @@ def _least_driving(master: Master) -> Legs | None:
     return legs[taken.value(found.values) > 0.5] if found else None
 
 
-def _take_turns(master: Master, route: Legs, trucks: int, tolerance: float) -> Proposal | None:
+def _take_turns(
+    master: Master, route: Legs, trucks: int, tolerance: float, briefly: bool
+) -> Proposal | None:
     whole = None
     for truck in range(trucks):
-        whole = _reroute(master, whole.legs if whole else route, truck, tolerance) or whole
+        whole = _reroute(master, whole.legs if whole else route, truck, tolerance, briefly) or whole
         if whole and master.pricer.effort.out_of_time:
             break
     return whole
 
 
-def _reroute(master: Master, route: Legs, truck: int, tolerance: float) -> Proposal | None:
+def _reroute(
+    master: Master, route: Legs, truck: int, tolerance: float, briefly: bool
+) -> Proposal | None:
     """Choose one truck's route, with the others held.
 
     The integer program is quick on the legs that the relaxation uses, so those are tried first.
@@ -108,9 +120,31 @@ def _reroute(master: Master, route: Legs, truck: int, tolerance: float) -> Propo
     relaxed = raise_bound(master, offered, math.inf, tolerance, for_bound=True)
     if relaxed is None or not relaxed.legs.has_choices:
         return relaxed
+    if briefly:
+        rounded = filter(None, map(master.propose, _most_taken_routes(relaxed, truck)))
+        best = min(rounded, key=lambda each: each.bound_usd, default=None)
+        if best and is_close(relaxed.bound_usd, best.bound_usd, _ROUNDING_LOSS):
+            return best
     return master.propose(relaxed.legs, integer=True, gap=tolerance / 2) or master.propose(
         offered, integer=True, gap=tolerance / 2
     )
+
+
+def _most_taken_routes(relaxed: Proposal, truck: int) -> Iterator[Legs]:
+    """Whole routes among which the relaxation shares a truck out, with the others' as they are."""
+    legs, left, is_own = relaxed.legs, relaxed.taken.copy(), relaxed.legs.store == truck
+    for _ in range(_ROUNDED_ROUTES):
+        on_route, onward = ~is_own, is_own & (legs.departs == 0)
+        while onward.any():
+            leg = np.where(onward, left, -1.0).argmax()
+            on_route[leg] = True
+            onward = (
+                is_own & (legs.departs == legs.arrives[leg]) & (legs.origin == legs.target[leg])
+            )
+        if (share := left[on_route & is_own].min(initial=1.0)) <= 0:
+            return
+        left[on_route & is_own] -= share
+        yield legs[on_route]
 
 
 def settle_powers(master: Master, whole: Proposal, tolerance: float) -> Routing:

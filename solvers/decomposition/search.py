@@ -20,7 +20,14 @@ from solvers.problem.guesses import first_starts, first_stays, first_supply, wit
 from solvers.problem.restoration import Problem
 from solvers.problem.schedule import NO_PLAN, Answer, Schedule
 from solvers.problem.settings import PlanSettings
-from solvers.staging.stager import STAGE_WORK, best_stages, schedule_of, staged_schedules, total_usd
+from solvers.staging.stager import (
+    STAGE_WORK,
+    best_stages,
+    schedule_of,
+    searched_longer,
+    staged_schedules,
+    total_usd,
+)
 
 PLAN_PROOF_WORK = 70_000.0
 CONTROL_PROOF_WORK = 12_000.0
@@ -35,7 +42,7 @@ _EXCHANGE_SOLVES = 150
 _IMPROVEMENT_WORK = 7_000.0
 _LEAST_LOSS_USD = 20.0
 """In switch operations: with losses that cost less, no exchange for their sake will pay."""
-_SHARE_OF_TIME_BEFORE_ROUTING = 0.7
+_SHARE_OF_TIME_BEFORE_ROUTING, _SHARE_OF_TIME_FOR_LONG_SEARCH = 0.7, 0.25
 _SHARES_OF_ENERGY = 0.75, 0.4, 0.0
 _UNPRICED = "The search stopped before it had compared any whole plans, so this is its first guess."
 _GAVE_UP = "A solver failed or came to its limit in part of the search, so the gap was not closed."
@@ -61,11 +68,11 @@ def search(
     problem, added_usd = with_stored_energy_priced(problem) if cautious else (problem, 0.0)
     pricer = Pricer(problem.grid, problem.horizon.levels, effort, settings.gap)
     effort.tell("Searching for a first plan")
-    first, *others = candidates or first_schedules(problem, pricer)
-    if is_sketch and problem.grid.stores.truck_count and not problem.grid.case.has_block_loads:
-        # The master's programs grow fast with the outlooks. Only the stages were compared on all.
-        problem, others = problem.on_average(), []
-    incumbent = Incumbent(problem, pricer)
+    first, *others = candidates or first_schedules(problem, pricer, settings.open_ended)
+    # Routing takes seconds on a large grid, so it is done once and briefly unless time is given.
+    is_brief = is_sketch and problem.grid.stores.truck_count > 0 and not settings.open_ended
+    incumbent = Incumbent(problem, pricer, routes_briefly=is_brief)
+    others = [] if is_brief and not problem.grid.case.has_block_loads else others
     effort.allow(math.inf)
     for schedule in (first, *others):
         if incumbent.best is None or not effort.out_of_time:
@@ -130,11 +137,14 @@ def _branch(tree: BranchAndBound, effort: Effort, work: float) -> None:
         tree.step()
 
 
-def first_schedules(problem: Problem, pricer: Pricer) -> list[Schedule]:
+def first_schedules(problem: Problem, pricer: Pricer, open_ended: bool = False) -> list[Schedule]:
     """Good schedules, the likeliest first."""
     grid = problem.grid
     pricer.effort.allow(math.inf, _SHARE_OF_TIME_BEFORE_ROUTING)
     found = best_stages(problem, pricer.effort)
+    if open_ended and found and any(stage.choice.is_short for stage in found[0]):
+        pricer.effort.allow(math.inf, _SHARE_OF_TIME_FOR_LONG_SEARCH)
+        found = searched_longer(problem, pricer.effort, found)
     schedules = [schedule_of(problem, stages) for stages in found] or [problem.idle_schedule()]
     if grid.is_practical or not found or all(stage.choice.is_short for stage in found[0]):
         return schedules

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -106,13 +105,6 @@ class Problem:
     ) -> "Problem":
         horizon = Horizon.of(forecast, grid.profiles, edges_s)
         return Problem(grid, with_peak(grid, horizon, forecast, headroom), stages)
-
-    def on_average(self) -> "Problem":
-        """The same with one outlook, the expected one."""
-        horizon, average = self.horizon, copy(self)
-        levels = np.tensordot(horizon.probabilities, horizon.levels, 1)[None]
-        average.horizon = Horizon(horizon.edges_s, ("expected",), np.ones(1), 0.0, levels)
-        return average
 
     def families(self, schedule: Schedule, lags_s: Sequence[Floats] | None = None) -> list[Family]:
         """Each interval's configuration, with the surge of its loads.

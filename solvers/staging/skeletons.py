@@ -14,15 +14,19 @@ from solvers.backends.errors import LimitReachedError
 from solvers.network.configurations import grow, narrow, stores_last, with_needed_stores
 from solvers.network.subnetworks import BlockForest
 from solvers.staging.appraisal import Appraiser, Choice, Trials
+from solvers.staging.balancing import balanced_skeletons
 from solvers.staging.stage import StageTask
 
-_MOST_KICKS = 12
+_MOST_KICKS, _WORK_PER_KICK = 12, 1500
+"""How many kicks in a row may bring no gain. With much work to spend, more may."""
+_MOVES_AFTER_KICK, _CLEAR_RELIEF = 3, 0.02
 _PATIENCE = 40
 """How many skeletons in a row may bring no gain while load is unserved."""
 _DESCENT_SHARE = 2.5
 """The most work for the first descent, which mostly ends early, over that for the rest."""
 _MOST_FOR_WANDERING = 60
 """Among more decisions than these, wandering seldom pays."""
+_LEAST_WORK_TO_REBALANCE = 10_000
 _WORSE_IN_A_ROW = 2
 _LEAST_STRAIN = 0.005
 _LEAST_GAIN = 1e-6
@@ -98,7 +102,13 @@ class _Search:
             self._losses_usd.clear()
         self._descend(self.best)
         self._work_limit = self._effort.work + work
-        self._kick()
+        if (
+            work >= _LEAST_WORK_TO_REBALANCE
+            and self.best.is_short
+            and not self._grid.case.has_block_loads
+        ):
+            self._rebalance()
+        self._kick(max(_MOST_KICKS, work / _WORK_PER_KICK))
         if len(self._movable) <= _MOST_FOR_WANDERING:
             if not self._grid.case.has_block_loads:
                 self._work_limit = min(self._work_limit, self._effort.work + work / 10)
@@ -106,19 +116,35 @@ class _Search:
 
     def _descend(self, current: Choice, *, only_ties: bool = False) -> None:
         """Take each gain as it is found."""
-        was_closed, before = self._task.history.decisions, None
+        was_closed, before, moves = self._task.history.decisions, None, 0
         while current is not before and not self._is_spent:
-            before = current
-            for loop in (each for each in self._loops(before) if each.key not in self._losses_usd):
+            before, moves = current, moves + 1
+            loops = [each for each in self._loops(before) if each.key not in self._losses_usd]
+            if before is not self.best and not self._grid.case.has_block_loads:
+                # With trimming, strains are marginal prices, so they tell what can win back a kick.
+                promising = [each for each in loops if each.relief >= _CLEAR_RELIEF]
+                loops = promising if moves <= _MOVES_AFTER_KICK else []
+            for loop in loops:
                 shifts = loop.relieves and not only_ties
                 side = [each for each in loop.side if shifts or not was_closed[each]]
                 if (current := self._walk(before, loop._replace(side=side))) is not before:
                     break
 
-    def _kick(self) -> None:
+    def _rebalance(self) -> None:
+        """Descend from the best skeleton that a rough model of the feeders proposes."""
+        proposed = balanced_skeletons(self._task, self.best.skeleton, self._movable, self._effort)
+        new = {each.tobytes(): each for each in proposed if each.tobytes() not in self._seen}
+        self._seen.update(new)
+        choices = [self._appraiser.choose(BlockForest(self._grid, each)) for each in new.values()]
+        if choices:
+            start = min(choices, key=lambda choice: choice.usd)
+            self.best = start if start.usd < self.best.usd * (1 - _LEAST_GAIN) else self.best
+            self._descend(start)
+
+    def _kick(self, patience: float) -> None:
         """Descend from each losing exchange in turn, where the strain is greatest first."""
         kicked, fruitless = set[tuple[object, ...]](), 0
-        while self.best.is_short and fruitless < _MOST_KICKS and not self._is_spent:
+        while self.best.is_short and fruitless < patience and not self._is_spent:
             before = self.best
             kicks = [
                 (-round(loop.strain, 1), loss_usd, loop.decision, leaving, loop.key)

@@ -22,10 +22,12 @@ from solvers.staging.stage import History, StageTask
 STAGE_WORK = 20_000.0
 """The work of searching one stage. Splitting stages gets twice as much in all."""
 
+_LONG_STAGE_WORK = 8 * STAGE_WORK
 _FULLY_SEARCHED = 3
 """More stages than these share their work."""
 _SHARE_FOR_LATER_GUESSES, _SHARE_FOR_A_SPLIT = 1 / 8, 1 / 5
 """Of a stage's work. Both start from a skeleton that has been searched already."""
+_LEAST_SHARE = 0.25
 _MOST_SPLITS_TRIED = 6
 _MOST_OTHER_ROUTES = 2
 _WORK_FOR_GUESSES = 7
@@ -75,6 +77,22 @@ def best_stages(
             guides = [stage.choice.skeleton for stage in found[0] for _ in stage.task.span]
     found.sort(key=total_usd)
     return [x for x in found[:_MOST_KEPT] if total_usd(x) <= _NEARLY * total_usd(found[0])]
+
+
+def searched_longer(
+    problem: Problem, effort: Effort, found: list[list[ChosenStage]]
+) -> list[list[ChosenStage]]:
+    """Search on from the best stages with far more work. What that gains is put first."""
+    task, starts = found[0][0].task, [stage.task.span.start for stage in found[0]]
+    trials = Trials(problem.grid, effort)
+    stager = _Stager(problem, trials, task.route, task.saves_energy, _LONG_STAGE_WORK)
+    guides = {stage.task.span.start: stage.choice.skeleton for stage in found[0]}
+    with suppress(LimitReachedError):
+        if not effort.out_of_time:
+            stages = stager.chosen([], starts, guides, stager.shared_work(starts))
+            if total_usd(stages) < (1 - _LEAST_GAIN) * total_usd(found[0]):
+                return [stages, found[0]]
+    return found
 
 
 def settled_schedule(problem: Problem, schedule: Schedule, route: Legs) -> Schedule:
@@ -147,7 +165,7 @@ class _Stager:
             route.moves & ~route.docked & (route.arrives < len(problem.horizon))
         ]
         starts = first_starts(problem, sorted(set(arrivals.tolist())))
-        work = dict.fromkeys(starts, self.work * min(1.0, _FULLY_SEARCHED / len(starts)))
+        work = self.shared_work(starts)
         return self.chosen([], starts, {start: guides[start] for start in starts if guides}, work)
 
     def split(self, stages: list[ChosenStage]) -> list[ChosenStage]:
@@ -209,6 +227,15 @@ class _Stager:
             choice = choose_stage(task, self.trials, guide, work.get(span.start, 0.0))
             stages.append(ChosenStage(task, choice))
         return stages
+
+    def shared_work(self, starts: Sequence[int]) -> dict[int, float]:
+        """Each stage's share. With trimming, what a search can gain goes with a stage's length."""
+        work, horizon = self.work * min(1.0, _FULLY_SEARCHED / len(starts)), self.problem.horizon
+        if self.problem.grid.is_practical:
+            return dict.fromkeys(starts, work)
+        hours = np.array([horizon.hours[span].sum() for span in horizon.spans(tuple(starts))])
+        shares = np.maximum(hours / hours.mean(), _LEAST_SHARE)
+        return dict(zip(starts, (work * shares).tolist(), strict=True))
 
     def _likely_starts(self, stages: list[ChosenStage]) -> list[int]:
         """Intervals that part a short stage into two, of which one has a lower peak."""

@@ -5,10 +5,13 @@ from dataclasses import replace
 import pytest
 
 import relight
+from benchmarks.large_case import large_case
 from scenarios.loading import load_network, load_scenario
 from scenarios.model.case import Costs
 from scenarios.model.network import Switch
 from scenarios.model.profiles import Forecast
+from scenarios.uncertainty import planning_forecast
+from solvers.upper_level import plan_restoration
 from tests.support.optimiser import assert_proven, case_of, curves, plan_of
 
 
@@ -35,6 +38,16 @@ def test_reference_plans_reach_the_best_known_cost(reference, name, knows_actual
         (0, (), ("T2", "T5")),
         (1800, ("S2",), ("T3", "T4", "T6")),
     ]
+
+
+@pytest.mark.slow
+def test_a_shortage_is_spread_over_feeders_by_chains_of_exchanges():
+    """The cost is that of release 965b7c0, which tried every exchange on the whole grid.
+
+    Single exchanges end 20% above it, and routes for the mean outlook 5%.
+    """
+    case = large_case(10).case
+    assert plan_restoration(case, planning_forecast(case, seed=0)).objective_usd < 1.01 * 75_279
 
 
 @pytest.mark.slow
