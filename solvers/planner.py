@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from scenarios.model.case import Case
@@ -10,6 +9,7 @@ from scenarios.model.profiles import Forecast
 from solvers.backends.effort import Effort
 from solvers.backends.errors import SolverError
 from solvers.network.grid import PlanningGrid
+from solvers.network.margins import widen_margins
 from solvers.network.situation import Situation
 from solvers.network.sketch import Sketch
 from solvers.plan import Plan
@@ -19,7 +19,9 @@ from solvers.problem.settings import PlanSettings
 from solvers.staging.ordered_plan import SlowOrderError, ordered_plan
 from solvers.staging.stager import settled_schedule, staged_schedules
 
-_MOST_LAGS_TRIED = 3
+_MOST_RETRIES = 4
+_EXACT_RETRIES = 2
+"""Later ones allow for ever more lag than the last order took, so that one of them holds."""
 
 
 class Planner:
@@ -66,7 +68,7 @@ class Planner:
         return Schedule(schedule.starts, tuple(stages))
 
     def plan(self, sketched: Problem, choose: Callable[[], Answer]) -> Plan:
-        """Choose an answer and price it, again with a longer lag if its operations are slow."""
+        """Choose an answer and price it, and choose again if there is a lesson in its failure."""
         attempts = 0
         while True:
             answer, attempts = choose(), attempts + 1
@@ -76,23 +78,40 @@ class Planner:
             try:
                 return self._ordered(sketched, answer)
             except SolverError as error:
-                if not isinstance(error, SlowOrderError) or attempts > _MOST_LAGS_TRIED:
+                if attempts > _MOST_RETRIES or not self._learns(sketched, answer, error, attempts):
                     return self._mended(sketched, answer, error)
-                sketched.lag_s = attempts * error.lag_s
+
+    def _learns(self, sketched: Problem, answer: Answer, error: SolverError, attempts: int) -> bool:
+        """Allow for slow operations, and for laterals that sag more than on the sketch."""
+        if isinstance(error, SlowOrderError):
+            sketched.lag_s = max(attempts - _EXACT_RETRIES + 1, 1) * error.lag_s
+        whole = self.whole(sketched)
+        families = whole.families(answer.schedule)
+        has_widened = widen_margins(whole.grid, families, whole.horizon.levels)
+        return has_widened or isinstance(error, SlowOrderError)
 
     def _mended(self, sketched: Problem, answer: Answer, error: SolverError) -> Plan:
         """The first fallback that holds, in place of an answer that breaks a limit."""
         for other in self._fallbacks(sketched, answer, error):
-            with suppress(SolverError):
+            try:
                 return self._ordered(sketched, other)
+            except SlowOrderError as slow:
+                self.whole(sketched).lag_s = sketched.lag_s = 2 * slow.lag_s
+            except SolverError:
+                continue
         raise error
 
     def _fallbacks(self, sketched: Problem, answer: Answer, error: SolverError) -> Iterator[Answer]:
-        """After a sketch that was too kind: fewer blocks, then a search on the whole grid."""
+        """After a sketch that was too kind: other blocks, then a search on the whole grid.
+
+        The blocks are chosen again for as long as their order turns out slower than allowed for.
+        """
         problem, is_slow = self.whole(sketched), isinstance(error, SlowOrderError)
         if not self.sketch.is_whole:
             self._effort.tell("Choosing again on the whole grid")
-            if problem.grid.case.has_block_loads:
+            tried_lag_s = None
+            while problem.grid.case.has_block_loads and problem.lag_s != tried_lag_s:
+                tried_lag_s = problem.lag_s
                 schedule = settled_schedule(problem, answer.schedule, answer.route)
                 yield replace(answer, schedule=schedule)
             route = problem.legs.staying_put()

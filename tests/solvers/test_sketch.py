@@ -5,6 +5,7 @@ import pytest
 
 from relight.studies.validate.study import check_plan
 from scenarios.model.network import Generator, Shunt, Switch
+from solvers import planner
 from solvers.backends.effort import Watcher
 from solvers.network import focus, sketch
 from solvers.network.situation import Situation
@@ -97,11 +98,26 @@ def test_a_plan_that_only_holds_on_the_sketch_is_found_again_on_the_whole_grid(
     assert check_plan(case, plan).exact
 
 
-def test_blocks_are_chosen_again_by_sweeps_alone_on_a_large_part(monkeypatch):
-    """The far lateral sags to 0.898 pu with a on its feeder, which the sketch puts at 0.902."""
+def sagging_case(*more_lines):
+    """The far lateral sags to 0.898 pu with a on feeder b, which the sketch puts at 0.902."""
     loads = [load("a", 1000, shedding="none"), load("x", 1000, shedding="none")]
-    absorbing = Generator("g", "b", 10, kvar_per_kw=-0.3)
-    case = with_tie([line("s", "b", 0.62, 0), line("b", "x", 8, 0)], loads, generators=(absorbing,))
+    lines = [line("s", "b", 0.62, 0), line("b", "x", 8, 0), *more_lines]
+    return with_tie(lines, loads, generators=(Generator("g", "b", 10, kvar_per_kw=-0.3),))
+
+
+def test_a_sketch_learns_the_true_drop_of_a_lateral_and_finds_another_tie(monkeypatch):
+    case, steps = sagging_case(line("s", "c", 5, 0)), []
+    fold_everything(monkeypatch)
+    plan = unproven_plan(case, Watcher(steps.append))
+    assert steps.count("Dispatching the plan") == 2
+    assert plan.stages[0].closes == ("tie c",)
+    assert plan.point_at(0).served_kw == pytest.approx([1000, 1000])
+    assert check_plan(case, plan).exact
+
+
+def test_blocks_are_chosen_again_by_sweeps_alone_on_a_large_part(monkeypatch):
+    case = sagging_case()
+    monkeypatch.setattr(planner, "_MOST_RETRIES", 0)
     fold_everything(monkeypatch)
     monkeypatch.setattr(trials, "MOST_CONE_BUSES", 0)
     elastic = trials.ElasticFlow
