@@ -25,7 +25,10 @@ def add_waiting(program: Program, problem: Problem, stages: list[Topology]) -> l
     """
     grid, ways, count = problem.grid, problem.grid.decisions, problem.grid.block_count
     states, waiting = [Affine.of(grid.present), *(stage.decisions for stage in stages)], []
+    twin = problem.transitions.twin
+    halves = np.flatnonzero(twin > np.arange(len(twin)))  # each pair is one switch
     for (before, after), stage in zip(pairwise(states), stages, strict=True):
+        program.equal(after[grid.closed[halves]], after[grid.closed[twin[halves]]])
         flow = program.variables(len(grid.switches))
         for state in (before, after):
             program.between(-count * state[grid.closed], flow, count * state[grid.closed])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, Ints
 from solvers.network.configurations import Family, spread
 from solvers.network.grid import PlanningGrid
 from solvers.problem.horizon import Horizon
@@ -24,6 +24,8 @@ class Transitions:
         self.is_stepwise = grid.case.switching == "stepwise"
         self.wait_h: Floats = grid.switches.step_s / 3600 / 2 * self.is_stepwise
         """What operating each switch adds to the wait."""
+        self.twin = _twins(grid)
+        """For a switch that isolates a fault from both sides, its other half. Else itself."""
 
     def waiting(self, before: Bools, after: Bools) -> Bools:
         """Marks the blocks that wait."""
@@ -33,7 +35,8 @@ class Transitions:
         return live & ~self._joined(before & after, before | after)
 
     def waiting_usd(self, before: Bools, after: Bools) -> float:
-        wait_h = float(self.wait_h @ (before != after)[self._grid.closed])
+        changed = (before != after)[self._grid.closed]
+        wait_h = float(self.wait_h @ (changed | changed[self.twin]))
         return wait_h and wait_h * float(self.block_usd_per_h @ self.waiting(before, after))
 
     def with_least_waiting_usd(self, running_usd: float, first: Family) -> float:
@@ -56,3 +59,12 @@ class Transitions:
         grid, ways = self._grid, self._grid.decisions
         sources = np.append(np.flatnonzero(grid.has_substation), ways.end[forming & ways.forms])
         return grid.block_graph.islands(closed[grid.closed], sources.tolist()).fed()
+
+
+def _twins(grid: PlanningGrid) -> Ints:
+    twin, first = np.arange(len(grid.switches)), dict[object, int]()
+    for switch, operated in enumerate(grid.switches.operated):
+        if operated and not grid.is_lost[switch]:
+            other = first.setdefault(tuple(each.name for each in operated), switch)
+            twin[switch], twin[other] = other, switch
+    return twin
