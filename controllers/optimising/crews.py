@@ -8,10 +8,13 @@ from controllers.interface.commands import SendCrew
 from controllers.interface.observation import Observation
 from scenarios.model.case import Case
 from scenarios.model.crews import JobKey
+from solvers.crews.tasks import drive_s
 from solvers.network.situation import Situation
 from solvers.plan import Job, Plan
 
 _SAME_TIME_S = 0.01
+_ROUNDING_S = 0.002
+"""The world rounds the end of a drive, and then of the work, up to a millisecond."""
 _MOST_DELAY = 0.5
 """A plan stands until a job is off its time by this share of a control interval."""
 
@@ -44,9 +47,9 @@ def has_other_work(before: Situation, now: Situation, plan: Plan) -> bool:
         if stands.items() - was.items() or was.keys() - stands.keys() - planned:
             return True
     return any(
-        math.isfinite(drive_s) and then.travel_s.get(site) == math.inf
+        math.isfinite(travel_s) and then.travel_s.get(site) == math.inf
         for then, crew in zip(before.crews, now.crews, strict=True)
-        for site, drive_s in crew.travel_s.items()
+        for site, travel_s in crew.travel_s.items()
     )
 
 
@@ -77,20 +80,18 @@ def _standing(observation: Observation) -> dict[tuple[str, str], float | None]:
 
 def _ends_s(case: Case, observation: Observation, plan: Plan) -> Iterator[tuple[Job, float]]:
     """Each job that is left, with its end. A crew's delay at its next job passes to the rest."""
-    now_s, standing = observation.time_s, _standing(observation)
     delay_s: dict[str | None, float] = {}
     for job in _left(observation, plan):
-        if job.crew is None or job.crew not in delay_s:
-            if job.kind == "switch":
-                work_s = case.network.switch_by_name[job.element].operating_s
-            else:
-                work_s = standing[job.kind, job.element] or 0.0
-            soonest_s = now_s + _until_done_s(case, observation, job, work_s)
-            late_s = soonest_s - job.end_s
-            if job.kind == "switch":  # it waits for its turn, where a repair ends as soon as it can
-                late_s = max(soonest_s - _turn_s(plan, job), 0.0)
+        if job.kind == "switch" and job.crew not in delay_s:
+            # An operation waits for its turn, where a repair ends as soon as it can.
+            late_s = _operation_end_s(case, observation, job) - _turn_s(plan, job)
+            delay_s[job.crew] = max(late_s, 0.0)
+        elif job.crew is None or job.crew not in delay_s:
+            work_s = _standing(observation)[job.kind, job.element] or 0.0
+            late_s = _arrival_s(case, observation, job) + work_s - job.end_s
             delay_s[job.crew] = late_s if abs(late_s) > _SAME_TIME_S else 0.0
-        yield job, max(job.end_s + delay_s[job.crew], now_s + _SAME_TIME_S)
+        end_s = round(job.end_s + delay_s[job.crew], 3) if delay_s[job.crew] else job.end_s
+        yield job, max(end_s, observation.time_s + _SAME_TIME_S)
 
 
 def _turn_s(plan: Plan, job: Job) -> float:
@@ -103,14 +104,21 @@ def _turn_s(plan: Plan, job: Job) -> float:
     return min((x.time_s for x in own if x.time_s >= job.end_s), default=job.end_s)
 
 
-def _until_done_s(case: Case, observation: Observation, job: Job, work_s: float) -> float:
-    """The drive to a job and the work there. That is infinite while no road leads to it."""
+def _operation_end_s(case: Case, observation: Observation, job: Job) -> float:
+    """When a switch will act at the soonest. Others that act with it must not come any sooner."""
+    due_s = observation.switches[job.element].due_s
+    if due_s is not None and observation.crews[str(job.crew)].job == (job.kind, job.element):
+        return due_s
+    operating_s = case.network.switch_by_name[job.element].operating_s
+    return _arrival_s(case, observation, job) + operating_s + _ROUNDING_S
+
+
+def _arrival_s(case: Case, observation: Observation, job: Job) -> float:
+    """When a job's crew can be on site. That is never while no road leads there."""
     if job.crew is None:
-        return work_s
-    reading, site = observation.crews[job.crew], case.site_of((job.kind, job.element))
-    if reading.job == (job.kind, job.element) and reading.left_s is not None:
-        work_s = reading.left_s
-    return work_s + (0.0 if site is None else reading.travel_s.get(site, math.inf))
+        return observation.time_s
+    site = case.site_of((job.kind, job.element))
+    return observation.time_s + drive_s(observation.crews[job.crew].travel_s, site)
 
 
 def _left(observation: Observation, plan: Plan) -> Iterator[Job]:
