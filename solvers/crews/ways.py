@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.arrays import Bools
 from scenarios.model.crews import JobKey
 from scenarios.model.damage import Damage, isolate, outage_area
+from scenarios.model.events import Fault
 from solvers.crews.prospects import Tasks, Ways, add_way
 from solvers.crews.tasks import Task
 from solvers.network.grid import PlanningGrid
@@ -36,11 +37,8 @@ class Findings:
 
     def _normal_ways(self, grid: PlanningGrid) -> list[Ways]:
         """For each load, the repairs of all faults that cut off its normal path."""
-        case, situation, network = grid.case, grid.situation, grid.case.network
-        cut_off = {
-            (x.kind, x.element): outage_area(network, isolate(network, [x], case.isolation))
-            for x in situation.faults
-        }
+        situation, network = grid.situation, grid.case.network
+        cut_off = {(x.kind, x.element): _cut_off_by(grid, x) for x in situation.faults}
         opened = situation.open_switches & network.switch_by_name.keys()
         by_hand = (name for name in opened if network.switch_by_name[name].is_manual)
         switched_off = outage_area(network, Damage(), by_hand)
@@ -108,6 +106,23 @@ class Findings:
         """The repairs after which one of the grid's switches can close."""
         awaited = grid.awaited[switch] if grid.is_lost[switch] else ()
         return self._tasks(awaited) or _NO_TASKS
+
+
+def _cut_off_by(grid: PlanningGrid, fault: Fault) -> frozenset[str]:
+    """The buses without their normal supply for a fault, while no manual switch is opened."""
+    case, switches = grid.case, grid.switches
+    damage = isolate(case.network, [fault], case.isolation)
+    stands_for_it = [
+        end
+        for ends, awaited in zip(grid.block_graph.ends, grid.awaited, strict=True)
+        for end in ends
+        if end in grid.faulted and (fault.kind, fault.element) in awaited
+    ]
+    by_hand = np.array([any(x.is_manual for x in own) for own in switches.operated], dtype=bool)
+    is_joined = grid.block_graph.islands(switches.closed & by_hand, stands_for_it).fed()[grid.block]
+    joined = {bus.name for at, bus in enumerate(case.network.buses) if is_joined[at]}
+    dead = (x.name for x in case.network.branches if x.from_bus in joined or x.to_bus in joined)
+    return outage_area(case.network, Damage(damage.buses | joined, damage.branches.union(dead)))
 
 
 class _Operations:

@@ -36,12 +36,13 @@ def priced_plan(
     ).run(operations * grid.case.costs.switch_operation)
     unserved_usd = dispatch.cost_usd.unserved + problem.waiting_usd(answer.schedule)
     cost_usd = replace(dispatch.cost_usd, unserved=unserved_usd)
+    bound_usd = answer.lower_bound_usd - grid.needless_usd
     return Plan(
         stages=stages,
         routes=_routes(problem, answer.route),
         points=dispatch.points,
         cost_usd=cost_usd,
-        lower_bound_usd=checked_bound_usd(problem, answer.lower_bound_usd, cost_usd.total),
+        lower_bound_usd=checked_bound_usd(problem, bound_usd, cost_usd.total),
         seconds=effort.seconds,
         solver=settings.solver,
         repair_cost_usd=float(dispatch.tightening_usd),

@@ -102,6 +102,16 @@ class BlockNetwork:
         self.available_s: Floats = np.where(waits, ends_s, -np.inf)
         self._gone_s = np.where(self.is_lost, np.inf, ends_s)
 
+    @property
+    def needless_usd(self) -> float:
+        """The most that a search counts for operations which need not take place.
+
+        A switch that still joins a fault as its repair ends seems to open, and to close again.
+        """
+        guards = np.flatnonzero(np.isfinite(self._gone_s)).tolist()
+        names = {switch.name for at in guards for switch in self.switches.operated[at]}
+        return 2 * len(names) * self.case.costs.switch_operation
+
     def open_switches(self, closed: Bools) -> frozenset[str]:
         """The names of all switches that are open when the switches stand so."""
 

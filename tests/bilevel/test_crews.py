@@ -13,7 +13,7 @@ from scenarios.model.network import Switch
 from scenarios.model.units import Engine
 from solvers.upper_level import plan_restoration
 from tests.support.local_sources import eight_repairs, lawful_run
-from tests.support.world import line, load, network, roads, scenario, with_case
+from tests.support.world import line, load, logged, network, roads, scenario, with_case
 
 SPUR_A, SPUR_B = Fault("branch", "m-a", 1000.0), Fault("branch", "n-b", 500.0)
 TIE = Switch("T", "n-a", 200.0, True, "manual")
@@ -117,6 +117,39 @@ def test_a_manual_operation_that_waits_for_its_turn_is_not_put_off_from_call_to_
         switches=(tie, replace(tie, name="U", branch="U")),
     )
     assert [job[:2] for job in done(with_case(study, network=grid))] == [(2100, "T"), (2130, "U")]
+
+
+@pytest.mark.parametrize("drive_s", [300.0002, 300.0006])
+def test_a_remote_switch_acts_at_the_same_instant_as_a_crews_whatever_the_rounding(drive_s):
+    """After its repair the crew closes T, which relieves the weak remote tie R."""
+    faults = replace(SPUR_A, repair_s=None), replace(SPUR_B, repair_s=10.0004)
+    study = spurs(*faults, tie=replace(TIE, operating_s=1000.0004))
+    grid, weak = study.case.network, replace(line("s", "a", rating_kva=100), name="R")
+    switches = (*grid.switches, Switch("R", "R", 30.0, True))
+    grid = replace(grid, branches=(*grid.branches, weak), switches=switches)
+    streets = replace(roads(("S", "N", drive_s), ("S", "M", 600)), sites=study.case.roads.sites)
+    _, one, other = logged(lawful_run(with_case(study, network=grid, roads=streets)), "switch")
+    assert {one[1], other[1]} == {"R", "T"}
+    assert one[0] == other[0]
+
+
+def test_a_fault_is_isolated_by_hand_first_where_that_frees_the_load_before_it():
+    """The breaker has tripped. The 400 kW at m wait for switch I, or else for the long repair."""
+    switches = Switch("CB", "s-m", trips=True), Switch("I", "m-a", 200.0, kind="manual")
+    grid = network([line(*"sm"), line(*"ma")], [load("m", 400), load("a", 50)], switches=switches)
+    faults = [replace(SPUR_A, repair_s=2000.0)]
+    study = scenario(grid, faults=faults, crews=(Crew("C0"),), isolation="switched")
+    assert done(study)[0] == (200, "I", "C0")
+
+
+def test_a_switch_that_stays_closed_through_a_repair_does_not_raise_the_bound():
+    switches = Switch("CB", "s-m", trips=True), Switch("I", "m-a", 200.0, kind="manual")
+    grid = network([line(*"sm"), line(*"ma")], [load("m", 400), load("a", 50)], switches=switches)
+    crews = (Crew("C0", does=("repair",)),)
+    case = scenario(grid, faults=[SPUR_A], crews=crews, isolation="switched").case
+    plan = plan_restoration(case, case.forecast)
+    assert plan.cost_usd.switching == case.costs.switch_operation
+    assert 0 <= plan.gap < 0.01
 
 
 def test_a_tie_is_closed_to_save_fuel():
