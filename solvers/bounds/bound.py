@@ -29,8 +29,7 @@ _FEWEST_SWEEPS = 4
 """No proof takes less work than so many solves of the grid in every interval."""
 _PATIENCE, _LEAST_PROGRESS = 8, 0.1
 """Branching ends when so many splits in a row have closed less than this share of the gap."""
-_SWITCHES_TRIED = 3
-_SHARE_FOR_DIVES = 0.1
+_SHARE_FOR_DIVES = 0.25
 _LEAST_GAIN = 0.02
 _bound_usd = attrgetter("bound_usd")
 
@@ -97,8 +96,6 @@ class _Prover:
             while root.run_round(self._scale_usd, self.gap, is_narrow=True):
                 yield root.bound_usd
             yield root.bound_usd
-        self._seek_plan(root)
-        yield root.bound_usd
         yield from self._branch(parts_of(root) or [root.narrowed(root.scope)])
 
     def _roots(self, configurations: Sequence[Family]) -> Iterator[Proof]:
@@ -128,8 +125,12 @@ class _Prover:
                 yield min(map(_bound_usd, proofs))
             at_splits_usd.append(min(map(_bound_usd, proofs)))
             yield at_splits_usd[-1]
-            parts = parts_of(lowest, _SWITCHES_TRIED)
-            if not parts or self._diving_work < _SHARE_FOR_DIVES * self.effort.work:
+            parts = parts_of(lowest)
+            # The first mixtures are too far from any plan for a dive to find a good one.
+            may_dive = (
+                len(at_splits_usd) > 1 and self._diving_work < _SHARE_FOR_DIVES * self.effort.work
+            )
+            if may_dive or not parts:
                 self._seek_plan(lowest)
                 yield at_splits_usd[-1]
             if not parts:
@@ -144,11 +145,11 @@ class _Prover:
 
     def _seek_plan(self, proof: Proof) -> None:
         """Have a plan made from a mixture that is clearly cheaper than the best one."""
-        wanted_usd = (1 - max(self.gap, _LEAST_GAIN)) * self.plan_usd
+        wanted_usd = (1 - max(self.gap, _LEAST_GAIN)) * self._scale_usd
         if self.replan and proof.mixture.worst_usd < wanted_usd:
             before = self.effort.work
-            decisions, usd = dive(proof, first_starts(self.problem), self._scale_usd)
-            if usd < wanted_usd and (key := np.array(decisions).tobytes()) not in self._offered:
+            decisions = dive(proof, first_starts(self.problem), wanted_usd)
+            if decisions and (key := np.array(decisions).tobytes()) not in self._offered:
                 self._offered.add(key)
                 self.plan_usd = self.replan(decisions)
             self._diving_work += self.effort.work - before

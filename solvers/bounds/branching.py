@@ -12,17 +12,20 @@ from solvers.bounds.trees import Ways
 _LEAST_FRACTION = 0.004
 _LEAST_STAKE = 1 / 3
 """Before the starts are certain, only a period with this share of the cost has a switch set."""
-_FIRST_EXPLORATIONS = 3
+_SWITCHES_TRIED = 3
+_FIRST_EXPLORATIONS = 2
 _DEEPEST_DIVE = 20
 
 
-def parts_of(proof: Proof, tried: int = 1) -> list[Proof]:
+def parts_of(proof: Proof) -> list[Proof]:
     """Split by a switch that is closed in part, or else by a start, if there is either.
 
-    Of the switches `tried`, it takes the one whose cheaper part has the dearest mixture.
+    Of a few such switches, it takes the one whose cheaper part has the dearest mixture.
     """
     scope = proof.scope
-    splits = [scope.split_by_switch(*each) for each in _fractional_switches(proof)[:tried]]
+    splits = [
+        scope.split_by_switch(*each) for each in _fractional_switches(proof)[:_SWITCHES_TRIED]
+    ]
     choices = [[*map(proof.narrowed, split)] for split in splits or [scope.split_by_start()]]
     if len(choices) == 1:
         return choices[0]
@@ -48,24 +51,22 @@ def _fractional_switches(proof: Proof) -> list[tuple[int, int]]:
     return [(interval, switch) for _, interval, switch in sorted(found)]
 
 
-def dive(start: Proof, starts: tuple[int, ...], plan_usd: float) -> tuple[list[Bools], float]:
-    """Good decisions for each interval and their cost, by always following the cheaper part."""
+def dive(start: Proof, starts: tuple[int, ...], wanted_usd: float) -> list[Bools] | None:
+    """Decisions for each interval, by following the cheaper part while it is cheap enough."""
     proof = start.narrowed(Scope(starts, starts, start.scope.settings))
     for _ in range(_FIRST_EXPLORATIONS):
-        proof.explore(plan_usd)
-    for _ in range(_DEEPEST_DIVE):
-        if not (parts := parts_of(proof)):
-            break
+        proof.explore(wanted_usd)
+    while (mixture := proof.mixture).worst_usd < wanted_usd:
+        if len(proof.scope.settings) >= _DEEPEST_DIVE or not (parts := parts_of(proof)):
+            return [
+                _decision_shares(proof.ways, shares) > 0.5
+                for tariff, shares in zip(mixture.tariffs, mixture.shares, strict=True)
+                for _ in tariff.period.span
+            ]
         for part in parts:
-            part.explore(plan_usd)
+            part.explore(wanted_usd)
         proof = min(parts, key=lambda part: part.mixture.worst_usd)
-    mixture = proof.mixture
-    decisions = [
-        _decision_shares(proof.ways, shares) > 0.5
-        for tariff, shares in zip(mixture.tariffs, mixture.shares, strict=True)
-        for _ in tariff.period.span
-    ]
-    return decisions, mixture.worst_usd
+    return None
 
 
 def _stakes_usd(ways: Ways, mixture: Mixture) -> Floats:
