@@ -18,6 +18,10 @@ _MOST_ROUNDS = 30
 _HALVINGS = 14
 _CLOSE = 2e-5
 """How near to its limit a binding row must end, as a share of that limit."""
+_BINDS = 1e-7
+_NOTHING_LEFT = 1e-3
+_SHARE_ON_COLLAPSE = 0.3
+"""Of what is left, the share that is curtailed while the sweep finds no solution."""
 _ROWS_AT_ONCE = 10
 _LOCAL_BUSES = 20
 """An overload with no more buses behind it makes so short a row that all such are added at once."""
@@ -25,6 +29,7 @@ _GAIN = 1.08
 """Relief is a little more than the first-order figure, since the voltages rise too."""
 
 Limit = tuple[int, int]
+"""A kind, and its row in the sweep's excess or its place among the source's three limits."""
 
 
 @dataclass(frozen=True)
@@ -46,38 +51,34 @@ class Trimmer:
         self, flow: RadialFlow, levels: Floats, prices: Floats, source: SourceRange | None
     ) -> SweptFlow | None:
         """The state with the cheapest levels given up. A firm unit has an infinite price."""
-        most, costs = (
-            np.where(np.isfinite(prices), levels, 0.0),
-            np.where(np.isfinite(prices), prices, 0.0),
-        )
+        is_firm = np.isinf(prices)
+        most, costs = np.where(is_firm, 0.0, levels), np.where(is_firm, 0.0, prices)
         rows: dict[Limit, Floats] = {}
         taken, best = np.zeros(len(levels)), None
         for attempt in range(_MOST_ROUNDS):
             state, has_collapsed = _State(flow, levels - taken, source), False
-            while not state.swept.is_solved[0] and (most - taken).max(initial=0.0) > 1e-3:
-                taken, has_collapsed = taken + 0.3 * (most - taken), True
+            while not state.swept.is_solved[0] and (most - taken).max(initial=0.0) > _NOTHING_LEFT:
+                taken, has_collapsed = taken + _SHARE_ON_COLLAPSE * (most - taken), True
                 state = _State(flow, levels - taken, source)
             if not state.swept.is_solved[0]:
                 return None
-            broken = state.broken() or [state.lowest_voltage] * has_collapsed
+
+            close = _CLOSE * 2 ** (
+                attempt / 3
+            )  # it widens, so that the rounds cannot go in circles
+            broken = state.broken() or ([state.lowest_voltage] if has_collapsed else [])
             if not broken:
                 best = state
-                if not taken.any() or all(
-                    state.excess(x) > -_CLOSE * 2 ** (attempt / 3) for x in self._binding
-                ):
+                if not taken.any() or all(state.excess(x) > -close for x in self._binding):
                     return state.swept
-            new = [x for x in dict.fromkeys((*broken, *self._binding)) if x not in rows]
-            rows |= {limit: state.relief(limit) for limit in new}
+
+            rows |= {x: state.relief(x) for x in (*broken, *self._binding) if x not in rows}
             relief = sparse.csr_array(np.array(list(rows.values())) * (most > 0))
-            margin = _CLOSE / 4 * 2 ** (attempt / 3)
-            needed = relief @ taken + np.array([state.excess(limit) + margin for limit in rows])
-            if (
-                found := cheapest_cover(
-                    costs - state.loss_saved_usd_per_h(costs), relief, needed, most
-                )
-            ) is None:
+            needed = relief @ taken + np.array([state.excess(x) + close / 4 for x in rows])
+            found = cheapest_cover(costs - state.loss_saved_usd_per_h(costs), relief, needed, most)
+            if found is None:
                 break
-            taken, is_binding = found, relief @ found - needed < 1e-7
+            taken, is_binding = found, relief @ found - needed < _BINDS
             self._binding = [limit for limit, binds in zip(rows, is_binding, strict=True) if binds]
         return best.swept if best else _in_proportion(flow, levels, taken, most, source)
 
@@ -92,9 +93,10 @@ def _in_proportion(
         for _ in range(_HALVINGS if best.holds else 0):
             share = (too_little + enough) / 2
             state = _State(flow, levels - taken - share * (limit - taken), source)
-            too_little, enough, best = (
-                (too_little, share, state) if state.holds else (share, enough, best)
-            )
+            if state.holds:
+                enough, best = share, state
+            else:
+                too_little = share
         if best.holds:
             return best.swept
     return None
@@ -105,10 +107,8 @@ class _State:
 
     def __init__(self, flow: RadialFlow, levels: Floats, source: SourceRange | None) -> None:
         self._flow, self.swept = flow, flow.solve(levels[:, None], EXACT)
-        self._excess, self._given = (
-            self.swept.excess[..., 0].copy(),
-            complex(self.swept.source_power[0]),
-        )
+        self._excess = self.swept.excess[..., 0].copy()
+        self._given = complex(self.swept.source_power[0])
         # A current is nearly linear in the load, where its square is not.
         self._excess[_CURRENT] = np.sqrt(np.maximum(1 + self._excess[_CURRENT], 0)) - 1
         self._source_excess, self._most_s = [], source.most_s if source else 1.0
@@ -131,15 +131,11 @@ class _State:
 
     def broken(self) -> list[Limit]:
         """The broken limits, less those that one nearby stands for."""
-        trees, found = (
-            self._flow.trees,
-            [(_SOURCE, at) for at, x in enumerate(self._source_excess) if x > 0],
-        )
+        trees = self._flow.trees
         is_local = (trees.stop - np.arange(trees.size))[1:] <= _LOCAL_BUSES
-        found += [
-            (_CURRENT, row)
-            for row in np.flatnonzero(is_local & (self._excess[_CURRENT] > 0)).tolist()
-        ]
+        overloads = np.flatnonzero(is_local & (self._excess[_CURRENT] > 0)).tolist()
+        found = [(_SOURCE, at) for at, excess in enumerate(self._source_excess) if excess > 0]
+        found += [(_CURRENT, row) for row in overloads]
         for kind in (_LOW, _HIGH, _CURRENT):
             left = np.where(is_local & (kind == _CURRENT), -1.0, self._excess[kind])
             near = max(int((left > 0).sum()) // (2 * _ROWS_AT_ONCE), 1)
@@ -162,9 +158,9 @@ class _State:
             current = self.swept.current[place, 0]
             is_behind = (flow.unit_place >= place) & (flow.unit_place < flow.trees.stop[place])
             per_ampere = (1 + self._excess[limit]) * current.conj() / max(abs(current) ** 2, 1e-18)
-            return np.asarray(
-                (drawn * per_ampere).real * is_behind / _GAIN ** (is_behind.sum() < _LOCAL_BUSES)
-            )
+            # A service carries too little to raise its own voltage.
+            without_gain = 1 / _GAIN if is_behind.sum() < _LOCAL_BUSES else 1.0
+            return np.asarray((drawn * per_ampere).real * is_behind * without_gain)
         shared = flow.trees.sum_along(flow.impedance * flow.trees.above(place))[flow.unit_place]
         rise_v2 = 2 * (voltage[place].conj() * shared * drawn).real * flow.scale[place] ** 2
         return np.asarray(rise_v2 if kind == _LOW else -rise_v2)

@@ -55,7 +55,7 @@ def ordered_plan(
     if not all(map(np.array_equal, back, schedule.decisions)):
         sketched, coarse = problem, schedule.decisions
     coarse_answer = replace(answer, schedule=replace(schedule, decisions=coarse))
-    opening, timed = _sequences(sketched, coarse_answer)
+    opening, timed = _sequences(sketched, coarse_answer, effort)
     opening = grid.carried_from(sketched.grid, opening)
     timed = [_carried(each, sketched, problem) for each in timed]
     lags_s = [_lags_s(problem, answer, timed, stage) for stage in range(len(schedule.starts))]
@@ -83,14 +83,14 @@ def _carried(timed: _Timed, sketched: Problem, problem: Problem) -> _Timed:
     return replace(timed, operation=replace(timed.operation, decisions=decisions))
 
 
-def _sequences(problem: Problem, answer: Answer) -> tuple[Bools, list[_Timed]]:
+def _sequences(problem: Problem, answer: Answer, effort: Effort) -> tuple[Bools, list[_Timed]]:
     """The state before any operation, and the operations of a stepwise plan with their times."""
     grid, schedule, timed = problem.grid, answer.schedule, list[_Timed]()
     trials, history, opening = Trials(grid, Effort()), History.at_start(problem), grid.present
     ready_s = dict(grid.situation.due_s)
     for stage, (start, after) in enumerate(zip(schedule.starts, schedule.decisions, strict=True)):
         task = StageTask(problem, history, range(start, start + 1), answer.route, False)
-        sequencer = Sequencer(task, trials, after)
+        sequencer = Sequencer(task, trials, after, effort)
         opening = opening if stage else sequencer.opening_state()
         if not problem.transitions.is_stepwise:
             break

@@ -13,6 +13,7 @@ import numpy as np
 
 from scenarios.arrays import Bools
 from scenarios.model.network import Switch
+from solvers.backends.effort import Effort
 from solvers.network.blocks import step_s
 from solvers.network.configurations import (
     Family,
@@ -52,8 +53,12 @@ class _Change:
 
 
 class Sequencer:
-    def __init__(self, task: StageTask, trials: Trials, after: Bools) -> None:
-        """`task` covers the interval in which the operations take place."""
+    def __init__(self, task: StageTask, trials: Trials, after: Bools, effort: Effort) -> None:
+        """`task` covers the interval in which the operations take place.
+
+        Once `effort` has no time to spare, the most promising closing is taken without comparing.
+        """
+        self._effort = effort
         self._grid, self._after = task.problem.grid, after
         self._before, self._docked = task.history.decisions, task.options.upper[self._grid.holding]
         self._usd_per_h = task.problem.transitions.block_usd_per_h
@@ -162,7 +167,8 @@ class Sequencer:
                 len(ends) == 1 and self._live(self._changed(opened, change))[ends]
             ):
                 reach[change] = dark_usd_per_h[island[ends]].sum()
-        return sorted(reach, key=lambda each: -reach[each])[:_CLOSINGS_COMPARED] or closings[:1]
+        count = 1 if self._effort.lacks_time_for(self._effort.reserved_work) else _CLOSINGS_COMPARED
+        return sorted(reach, key=lambda each: -reach[each])[:count] or closings[:1]
 
     def _batch(
         self, opened: Bools, live: Bools, closing: _Change, openings: list[_Change]
