@@ -14,14 +14,18 @@ from solvers.backends.errors import LimitReachedError, SolverError
 from solvers.decomposition.benders import raise_bound
 from solvers.decomposition.master import Master
 from solvers.decomposition.pricing import NEGLIGIBLE_USD
-from solvers.decomposition.routing import Routing, is_close, settle_powers, settle_route
+from solvers.decomposition.routing import (
+    NOTHING_LACKING,
+    Routing,
+    is_close,
+    settle_powers,
+    settle_route,
+)
 from solvers.network.grid import PlanningGrid
 from solvers.problem.fleet import Legs
 
 _TOLERANCE = 0.005
 _LEAST_GAIN = _TOLERANCE / 2
-_NOTHING_LACKING = 2e-3
-"""In hours of 1 pu unserved. A cost below it is all losses, which no trip is worth saving."""
 _ATTEMPTS = 3
 _MOST_JOINT_LEGS = 600
 _MOST_INTEGER_LEGS = 120
@@ -32,7 +36,7 @@ def reroute(master: Master) -> Routing | None:
     grid, legs = master.problem.grid, master.problem.legs
     best = _held(master, _carrying_on(grid, legs)) or _held(master, legs.staying_put())
     if best is None or (
-        grid.is_practical and best.cost_usd < _NOTHING_LACKING * grid.dearest_usd_per_h
+        grid.is_practical and best.cost_usd < NOTHING_LACKING * grid.dearest_usd_per_h
     ):
         return best
     held = best.proposal.legs

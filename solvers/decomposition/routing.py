@@ -16,6 +16,8 @@ from solvers.modelling.program import Program, SearchLimits
 from solvers.problem.fleet import Legs
 
 ROUTE_TOLERANCE = 0.0025
+NOTHING_LACKING = 2e-3
+"""In hours of 1 pu unserved. A cost below it is all losses, which no trip is worth saving."""
 _TURNS, _BRIEF_TURNS = 4, 3
 _ROUNDED_ROUTES, _ROUNDING_LOSS = 6, 0.03
 _PROOF_ROUNDS = 20
@@ -120,10 +122,15 @@ def _reroute(
     relaxed = raise_bound(master, offered, math.inf, tolerance, for_bound=True)
     if relaxed is None or not relaxed.legs.has_choices:
         return relaxed
-    if briefly:
+    # Where only losses are left, many routes tie, and the integer program is slow among them.
+    grid = master.problem.grid
+    if briefly or (
+        grid.is_practical and relaxed.bound_usd < NOTHING_LACKING * grid.dearest_usd_per_h
+    ):
         rounded = filter(None, map(master.propose, _most_taken_routes(relaxed, truck)))
         best = min(rounded, key=lambda each: each.bound_usd, default=None)
-        if best and is_close(relaxed.bound_usd, best.bound_usd, _ROUNDING_LOSS):
+        allowed_usd = max(_ROUNDING_LOSS * relaxed.bound_usd, grid.case.costs.switch_operation)
+        if best and best.bound_usd - relaxed.bound_usd <= allowed_usd:
             return best
     return master.propose(relaxed.legs, integer=True, gap=tolerance / 2) or master.propose(
         offered, integer=True, gap=tolerance / 2
