@@ -31,7 +31,7 @@ def buses_in_focus(
     if len(network.switches) <= _FEW_SWITCHES:
         return np.ones(graph.node_count, dtype=bool)
     feeder = _feeder_of_each_bus(network)
-    ends = feeder[np.append([graph.start, graph.end], _link_ends(case), axis=1)]
+    ends = feeder[np.hstack((np.stack((graph.start, graph.end)), _link_ends(case)))]
     switched = [network.branch_index[switch.branch] for switch in network.switches]
     feeder_of_switch = ends[:, switched].max(axis=0)
 

@@ -244,7 +244,7 @@ class Folding:
                 )
 
         lumps, lump_of = list[Load](), np.full(len(loads), -1)
-        for (bus, *_), members in groups.items():
+        for (host_name, *_), members in groups.items():
             first, host = loads[members[0]], self._host[self._load_place[members[0]]]
             own_kva = sum(complex(loads[at].p_kw, loads[at].q_kvar) for at in members)
             drawn_kva = own_kva + own_kva.real * complex(loss_per_kw[host])
@@ -253,7 +253,11 @@ class Folding:
                 own_kva.real / drawn_kva.real if own_kva.real else 1
             )
             lump = replace(
-                first, bus=str(bus), p_kw=drawn_kva.real, q_kvar=drawn_kva.imag, priority=priority
+                first,
+                bus=str(host_name),
+                p_kw=drawn_kva.real,
+                q_kvar=drawn_kva.imag,
+                priority=priority,
             )
             loses_switch = first.shedding == "whole" and first.name not in apart
             lump_of[members] = len(lumps)

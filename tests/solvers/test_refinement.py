@@ -76,19 +76,18 @@ def test_a_large_part_without_a_sketch_still_has_its_devices_dispatched(monkeypa
 
 
 def test_a_battery_gives_no_more_than_trimming_let_it_take(monkeypatch):
-    """The sketch is a little too kind about the voltage at b while the battery charges."""
+    """The sketch has the mean drop to b and c, so it lets the battery charge until c sags."""
     grid = network(
-        [line("s", "a", 8, 8), line("a", "b", 8, 8), line("s", "z"), line("z", "w")],
-        [load("a", 300, profile="day"), load("b", 100, profile="day"), load("w", 1)],
-        switches=(Switch("S", "s-a"),),
+        [line("s", "a", 8, 8), line("a", "b"), line("a", "c", 20, 20), line("s", "z")],
+        [load("b", 300, profile="day"), load("c", 50), load("z", 1)],
         voltage_limits_pu=(0.95, 1.05),
     )
     battery = Battery("B", "a", 1000, 1000, 1000, soc_initial=0.1, soc_min=0.1)
-    case = case_of(grid, "z-w", curves(day=[0.5, 4.0]), storage=(battery,))
+    case = case_of(grid, "s-z", curves(day=[0.5, 8.0]), storage=(battery,))
     refine_everything(monkeypatch)
     (points,) = unproven_plan(case).points.values()
     assert points[0].truck_kw[0] < -10
-    assert given_kwh(points).max() <= 1e-3
+    assert given_kwh(points)[-1] == pytest.approx([0], abs=1e-3)
 
 
 def test_a_battery_covers_the_losses_of_block_loads_that_the_sketch_put_too_low(monkeypatch):
