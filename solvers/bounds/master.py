@@ -122,7 +122,7 @@ class Master:
             program.at_most(cut.usd_per_h / unit, (weights * rates[points]).sum() + bought)
         costs = Affine.join([(ways.horizon.hours * rates[own]).sum() for own in ways.point])
         worst = add_worst_expectation(program, ways.horizon, costs + stores_usd / unit)
-        return unit * self._solve(program, worst).intercept
+        return float(unit * self._solve(program, worst).intercept)
 
     def _tariff(self, mixed: _Mixed, hours: Floats, rents_usd: Floats, links_usd: Floats) -> Tariff:
         """The tariff from a period's duals.
