@@ -106,14 +106,20 @@ class RollingMaster(Master):
 
 
 def _with_surges(problem: Problem, planned: Sequence[Bools]) -> list[Family]:
-    """The planned configurations with their cold load. Loads that they leave dark get the most."""
+    """The planned configurations with their cold load.
+
+    Another source may yet carry what they leave dark. It then keeps its surge if it has supply
+    now, and else it gets the most.
+    """
     grid = problem.grid
     if not grid.cold_loads:
         return [Family.only(each) for each in planned]
     held = (adapt(grid, *each) for each in zip(planned, problem.reachable, strict=True))
     families = problem.families(Schedule(tuple(range(len(planned))), tuple(held)))
     is_dark = (~spread(grid, family).live[grid.load_block] for family in families)
+    so_far = problem.pickups
+    if_carried = np.where(np.isnan(so_far.dark_since_s), so_far.surge, grid.most_surge)
     return [
-        Family.only(wanted, np.where(dark, grid.most_surge, np.asarray(family.surge)))
-        for wanted, family, dark in zip(planned, families, is_dark, strict=True)
+        Family.only(wanted, np.where(dark, surge, np.asarray(family.surge)))
+        for wanted, family, dark, surge in zip(planned, families, is_dark, if_carried, strict=True)
     ]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.messy_outages import random_contest
 from scenarios.model.case import Scenario
 from scenarios.model.devices import Truck
 from scenarios.model.events import Fault
@@ -118,3 +119,11 @@ def test_an_island_on_one_unit_serves_the_enumerated_optimum(shared_data, factor
     recording = lawful_run(Scenario(with_forming_unit(shared_data, factor)))
     served_kw = recording.loads.groupby("time_s").served_kw.sum()
     assert served_kw[served_kw.index >= 30].to_numpy() == pytest.approx(optimum_kw)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [10_012, 10_018, 10_058])
+def test_on_random_outages_with_equipment_bilevel_holds_its_own(seed):
+    found = random_contest(seed)
+    assert found.troubles == ()
+    assert not found.lost, found
