@@ -80,6 +80,8 @@ def _exposed_ends(
         branch = network.branches[network.branch_index[name]]
         for end, bus in (("from", branch.from_bus), ("to", branch.to_bus)):
             guards = [each for each in network.switches_on[name] if opens_end([each], end)]
+            if not guards and {branch.from_bus, branch.to_bus} & damage.buses:
+                guards = list(network.switches_on[name])  # the fault lies beyond the other end
             is_parted = any(each.name in open_switches for each in guards)
             if guards and not is_parted and bus not in damage.buses:
                 yield bus, guards
