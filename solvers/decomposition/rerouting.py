@@ -54,7 +54,7 @@ def _held(master: Master, route: Legs) -> Routing | None:
     if master.problem.grid.is_practical:
         return settle_route(master, route, _TOLERANCE)
     believed = raise_bound(master, route, math.inf, _TOLERANCE / 4, for_bound=True)
-    return believed and Routing(believed.bound_usd, believed, is_priced=False)
+    return Routing(believed.bound_usd, believed, is_priced=False) if believed else None
 
 
 def _together_and_in_turns(master: Master, best: Routing, legs: Legs) -> Routing:

@@ -145,8 +145,14 @@ def first_schedules(problem: Problem, pricer: Pricer, open_ended: bool = False) 
     if open_ended and found and any(stage.choice.is_short for stage in found[0]):
         pricer.effort.allow(math.inf, _SHARE_OF_TIME_FOR_LONG_SEARCH)
         found = searched_longer(problem, pricer.effort, found)
-    schedules = [schedule_of(problem, stages) for stages in found] or [problem.idle_schedule()]
-    if grid.is_practical or not found or all(stage.choice.is_short for stage in found[0]):
+    if not found:  # out of time, but trimming makes any radial configuration hold
+        return [
+            problem.idle_schedule()
+            if problem.is_staged
+            else least_switching(problem, problem.earliest_starts)
+        ]
+    schedules = [schedule_of(problem, stages) for stages in found]
+    if grid.is_practical or all(stage.choice.is_short for stage in found[0]):
         return schedules
     # Where all load can be served, the losses are what is left to gain, on any feeder.
     least_usd = _LEAST_LOSS_USD * grid.case.costs.switch_operation
