@@ -58,10 +58,10 @@ def _working_stores(case: Case, observation: Observation) -> Iterator[StoreState
     def to_spend_kwh(store: Store, energy_kwh: float) -> float:
         return max(energy_kwh - _reserve_kwh(case, store, observation.time_s), 0.0)
 
-    for truck in case.trucks:
-        now = observation.trucks[truck.name]
-        if not (now.broken or is_dry(truck, now)):
-            yield _truck_state(truck, replace(now, energy_kwh=to_spend_kwh(truck, now.energy_kwh)))
+    for store in (each for each in case.stores if each.name in observation.trucks):
+        now = observation.trucks[store.name]
+        if not (now.broken or is_dry(store, now)):
+            yield _truck_state(store, replace(now, energy_kwh=to_spend_kwh(store, now.energy_kwh)))
     for unit in case.units:
         own = observation.units[unit.name]
         if not is_dry(unit, own):
