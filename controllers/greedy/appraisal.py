@@ -34,6 +34,8 @@ _SETTLING_PASSES = 4
 # Beside block loads, an SOP that gives too little trips a feeder, so its set-points get more.
 _CORRECTING_PASSES = 2
 _FEW_SOPS = 3
+# A dispatch takes about 600 bytes for each bus, so on a large grid only the latest can be kept.
+_MOST_BUSES_KEPT = 200_000
 
 
 def selections(links: tuple[ConverterLink, ...]) -> list[tuple[ConverterLink, ...]]:
@@ -83,10 +85,11 @@ class Appraiser:
         self._all_usd_per_h = sum(self._block_usd_per_h)
         self._passes: _Passes = {}
         self._older: _Passes = {}
+        self._buses_kept = 0
 
     def age(self) -> None:
         """Forget the dispatches that nobody has asked for since this was last called."""
-        self._older, self._passes = self._passes, {}
+        self._older, self._passes, self._buses_kept = self._passes, {}, 0
 
     def estimate(self, feeders: Feeders, storage: Storage) -> Appraisal:
         """A quick appraisal with every SOP of the feeders in use, to rank many moves by."""
@@ -150,6 +153,11 @@ class Appraiser:
         usd_per_h = unserved + losses + stored
         return Appraisal(usd_per_h, unserved * (unserved > NOISE_USD_PER_H), stored, dispatches)
 
+    def dark_usd_per_h(self, feeders: Feeders, storage: Storage) -> float:
+        """The cost of the load that has no source. It takes no power flow, and none finds less."""
+        live = live_districts(feeders.districts, storage)
+        return self._all_usd_per_h - sum(map(self.demand_usd_per_h, live))
+
     def demand_usd_per_h(self, district: District) -> float:
         return sum(self._block_usd_per_h[block] for block in district.blocks)
 
@@ -172,6 +180,9 @@ class Appraiser:
             if (feeding := self._feedings.get(key)) is None:
                 feeding = Feeding(self._model.network, feeders, district, storage)
                 self._feedings[key] = feeding
+            if self._buses_kept > _MOST_BUSES_KEPT:
+                self.age()
+            self._buses_kept += feeding.trees.size
             self._passes[key] = [], dispatch(self._model, feeding, self._demand)
         if passes == _SETTLING_PASSES and district.links and self._model.case.has_block_loads:
             passes += _CORRECTING_PASSES

@@ -65,6 +65,8 @@ class Criteria:
                 if found.breach or found.share.min(initial=1) < 1 or demand.is_off.any():
                     kept = self.check(feeders, district, demand)
                     found = max(kept, found, key=self._worth_usd)
+            if found.breach and district not in self.standing:
+                return found  # Most of what a search tries fails, and would fill the memory.
             self._chosen[district] = found
         return self._chosen[district]
 

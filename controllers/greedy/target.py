@@ -2,9 +2,10 @@
 
 The operator first drops what will not hold. Then it makes the move that saves the most, and the
 next, until none pays for its operations and for the interruptions that it causes. Each move is cut
-back at the sectionalisers until it holds.
+back at the sectionalisers until it holds, or until it leaves too much dark to be the best.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -102,6 +103,8 @@ class TargetSearch:
         weight = criteria.hours * np.where(is_supplied, _INCUMBENT, 1.0)
         self._customer_usd = self._appraiser.customer_usd_per_h * weight
         self._gains: dict[object, _Gain] = {}
+        self._most_dark_usd_per_h = math.inf
+        """A move that leaves more load dark cannot beat the best that has been found."""
 
     @property
     def must_drop(self) -> bool:
@@ -112,21 +115,40 @@ class TargetSearch:
         """Find the target. Dark areas stay as they are, but for what parts them from the rest."""
         self._drop_what_fails()
         while self._state.cost.short_usd_per_h:
-            savings = {move: self._saving_usd(move) for move in self._moves(only_picks_up)}
-            best = max(savings, key=savings.__getitem__, default=None)
-            if best is None or savings[best] <= 0:
+            if (best := self._best_move(only_picks_up)) is None:
                 break
             # What was worked out earlier can have changed with a district that the move reaches.
             del self._gains[self._key(best)]
+            self._most_dark_usd_per_h = math.inf
             if self._saving_usd(best) > 0:
-                self._state = self._after(best) or self._state
+                self._state = self._after(best, math.inf) or self._state
         state = self._state
         return state._replace(feeders=replace(state.feeders, layout=self._tidied(state)))
+
+    def _best_move(self, only_picks_up: bool) -> Move | None:
+        """The first of the moves that save the most, if any saves."""
+        best, best_usd = None, 0.0
+        self._ask_for(best_usd)
+        for move in self._moves(only_picks_up):
+            if (saving_usd := self._saving_usd(move)) > best_usd:
+                best, best_usd = move, saving_usd
+                self._ask_for(best_usd)
+        return best
+
+    def _ask_for(self, saving_usd: float) -> None:
+        """Rule out the moves that would save less even without losses, stores and effort."""
+        cost, hours = self._state.cost, self.criteria.hours
+        # Where no store is used, only a move that restores load counts.
+        most_usd_per_h = math.inf if cost.stored_usd_per_h else cost.unserved_usd_per_h
+        if hours > 0:
+            spare_usd = self._effort_usd(self._state) - saving_usd
+            most_usd_per_h = min(most_usd_per_h, cost.usd_per_h + spare_usd / hours)
+        self._most_dark_usd_per_h = most_usd_per_h + NOISE_USD_PER_H
 
     def _drop_what_fails(self) -> None:
         for dispatch in [each for each in self._state.cost.dispatches if each.breach]:
             state, criteria, district = self._state, self.criteria, dispatch.feeding.district
-            after = self._trimmed(state, state.failing - {district}, None)
+            after = self._trimmed(state.feeders, state.failing - {district}, None, math.inf)
             bare = criteria.check(state.feeders, district, criteria.at_least)
             at_stake_usd_per_h = self._appraiser.served_usd_per_h(bare)
             kept_usd_per_h = _restored_usd_per_h(state, after or state)
@@ -156,8 +178,9 @@ class TargetSearch:
         for row in moves.shifts(idle):
             best_usd_per_h, setbacks = 0.0, 0
             for shift, *follow_ups in row:
+                # Even a shift that cannot be the best shows how far along the row to go.
+                restored_usd_per_h = self._gain(shift, math.inf).restored_usd_per_h
                 yield shift
-                restored_usd_per_h = self._gain(shift).restored_usd_per_h
                 best_usd_per_h = max(best_usd_per_h, restored_usd_per_h)
                 if best_usd_per_h - restored_usd_per_h <= LEAST_SAVING * state.cost.usd_per_h:
                     setbacks = 0
@@ -167,16 +190,20 @@ class TargetSearch:
 
     def _saving_usd(self, move: Move) -> float:
         """What a move saves until the end, less what it costs. It must help load or stores."""
-        gain, cost = self._gain(move), self._state.cost
+        gain, cost = self._gain(move, self._most_dark_usd_per_h), self._state.cost
         if gain.restored_usd_per_h >= NOISE_USD_PER_H:
             return gain.saved_usd - LEAST_SAVING * cost.usd_per_h * self.criteria.hours
         if gain.spared_usd_per_h > _LEAST_SPARING * cost.stored_usd_per_h:
             return gain.saved_usd
         return 0.0
 
-    def _gain(self, move: Move) -> _Gain:
+    def _gain(self, move: Move, most_dark_usd_per_h: float) -> _Gain:
+        """What a move gains. It is nothing if the move fails, or leaves too much dark."""
         if (key := self._key(move)) not in self._gains:
-            now, after = self._state, self._after(move) or self._state
+            now, after = self._state, self._after(move, most_dark_usd_per_h)
+            if after is None and most_dark_usd_per_h < math.inf:
+                return _Gain(0.0, 0.0, 0.0)  # Not kept, since a later round may ask for less.
+            after = after or now
             saved_usd = (now.cost.usd_per_h - after.cost.usd_per_h) * self.criteria.hours
             effort_usd = self._effort_usd(after) - self._effort_usd(now)
             self._gains[key] = _Gain(
@@ -213,7 +240,7 @@ class TargetSearch:
                 waiting_usd += float(usd_per_h @ each.wait_s) / 3600
         return count * self._operation_usd + waiting_usd
 
-    def _after(self, move: Move) -> State | None:
+    def _after(self, move: Move, most_dark_usd_per_h: float) -> State | None:
         """The state that a move leads to once it is cut back to what holds, if any does."""
         layout, terminals = self._state.feeders.layout ^ move.switched, self._state.terminals
         if self._terminals:
@@ -221,12 +248,18 @@ class TargetSearch:
             anchors = terminals if move.picks_up is None else terminals | {move.picks_up}
             islands = {FED, *map(bare.island_at, anchors)}
             terminals = {bus for bus in self._terminals if bare.island_at(bus) in islands}
-        state = judged(self.criteria.appraise, self._known.feeders_with(layout, terminals))
-        return self._trimmed(state, self._state.failing, move.picks_up)
+        feeders = self._known.feeders_with(layout, terminals)
+        return self._trimmed(feeders, self._state.failing, move.picks_up, most_dark_usd_per_h)
 
-    def _trimmed(self, state: State, ignored: set[District], kept: int | None) -> State | None:
-        """Cut blocks off, but never the bus `kept`, until all districts hold but those ignored."""
-        while True:
+    def _trimmed(
+        self, feeders: Feeders, ignored: set[District], kept: int | None, most_dark_usd_per_h: float
+    ) -> State | None:
+        """Cut blocks off, but never the bus `kept`, until all districts hold but those ignored.
+
+        Cuts only add to the dark load, so there is no use in going on once that is too much.
+        """
+        while self._appraiser.dark_usd_per_h(feeders, self.criteria.storage) <= most_dark_usd_per_h:
+            state = judged(self.criteria.appraise, feeders)
             layout = self._tidied(state) | self._fence
             terminals = {bus for bus in state.terminals if state.is_live[bus]}
             for dispatch in state.cost.dispatches:
@@ -238,7 +271,8 @@ class TargetSearch:
                     terminals.difference_update(*(trees.node[trees.below(x)] for x in cuts))
             if layout == state.feeders.layout and terminals == state.terminals:
                 return state
-            state = judged(self.criteria.appraise, self._known.feeders_with(layout, terminals))
+            feeders = self._known.feeders_with(layout, terminals)
+        return None
 
     def _cuts(self, dispatch: DistrictDispatch, kept: int | None) -> list[int]:
         trees = dispatch.feeding.trees

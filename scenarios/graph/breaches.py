@@ -95,7 +95,7 @@ class Headroom:
         flow, voltage_sq = self.flow, self.state.voltage_sq
         tolerated_kva = flow.limit_kva * (1 + _POWER_TOLERANCE) + _POWER_TOLERANCE_KVA
         is_overloaded = np.abs(self.offset_kva) > tolerated_kva
-        for carrier in flow.far_first[is_overloaded[flow.far_first]].tolist():
+        for carrier in flow.far_first(is_overloaded.nonzero()[0]).tolist():
             yield "power", carrier
         excess_sq = np.maximum(flow.low_sq - voltage_sq, voltage_sq - flow.high_sq)
         while excess_sq[place := int(excess_sq.argmax())] > _VOLTAGE_TOLERANCE_SQ:

@@ -6,6 +6,7 @@ of any transformer.
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,6 @@ class LinearFlow:
         self._set_branches()
         self._set_voltage_limits()
         self._set_ports()
-        self.far_first = self._far_first()
         self._sags: dict[tuple[int, float], Sensitivity] = {}
         self.hold_losses(LinearState(np.zeros(len(self.centre_kva), complex), self._source_sq))
 
@@ -108,6 +108,12 @@ class LinearFlow:
             shared.imag[:-1] = self._trees.sum_along(on_the_way.imag)
             self._sags[place, sign] = self._through_links(shared, [0j] * len(self._port_place))
         return self._sags[place, sign]
+
+    def far_first(self, carriers: Ints) -> Ints:
+        """These carriers, each before those that feed it."""
+        if len(carriers) < 2:
+            return carriers
+        return carriers[np.lexsort(-self._distances[:, carriers])]
 
     def _sweep(
         self, draw_kva: Complexes, free_kva: Mapping[int, complex], link_loss_kw: list[float]
@@ -199,14 +205,15 @@ class LinearFlow:
         radius_kw = (stored.charge_kw + stored.discharge_kw) / 2
         return radius_kw - stored.discharge_kw, radius_kw
 
-    def _far_first(self) -> Ints:
-        """All carriers, each before those that feed it."""
+    @cached_property
+    def _distances(self) -> Floats:
+        """Each carrier's remoteness, depth and hops, as three rows."""
         ports = [(link, port) for link in self._links for port in link.ports]
         hops = np.append(self.feeding.hops, [link.hops for link, _ in ports])
         port_depths = [-1 if port in link.forming else -2 for link, port in ports]
         remoteness = np.append(self.feeding.network.remoteness[self._trees.node], 0)
         remoteness = np.append(remoteness[:-1], remoteness[self._port_place])
-        return np.lexsort((-remoteness, -np.append(self._trees.depth, port_depths), -hops))
+        return np.array([remoteness, np.append(self._trees.depth, port_depths), hops])
 
 
 def _shared_rise_sq(above_sq: float, below_sq: float) -> float:

@@ -26,8 +26,8 @@ class Trees:
     def __init__(self, graph: Graph, closed: Bools, roots: Iterable[int]) -> None:
         self.graph = graph
         steps = _depth_first(graph, closed.tolist(), roots)
-        self.size = len(steps)
-        node, parent, edge = np.array(steps, dtype=np.intp).reshape(-1, 3).T
+        node, parent, edge = np.fromiter(steps, np.intp, len(steps)).reshape(-1, 3).T.copy()
+        self.size = len(node)
         self.node: Ints = node
         self.parent: Ints = parent
         """The place above each place. A root is its own parent."""
@@ -37,7 +37,6 @@ class Trees:
         self.place: Ints = np.full(graph.node_count, self.size)
         """Indexed by node. One that no tree reaches has the place after the last."""
         self.place[node] = np.arange(self.size)
-        self._steps = steps
 
     @cached_property
     def stop(self) -> Ints:
@@ -94,11 +93,10 @@ class Trees:
 
     def path(self, node: int) -> list[int]:
         """The edges from a node up to its root. The node must be in a tree."""
-        edges = []
-        _, place, edge = self._steps[self.place[node]]
-        while edge != NO_EDGE:
+        edges, place = [], self.place.item(node)
+        while (edge := self.edge.item(place)) != NO_EDGE:
             edges.append(edge)
-            _, place, edge = self._steps[place]
+            place = self.parent.item(place)
         return edges
 
     def paths_apart(self, one: int, other: int) -> tuple[list[int], list[int]]:
@@ -145,21 +143,19 @@ def _running_sums(values: NDArray[Number]) -> NDArray[Number]:
     return running
 
 
-def _depth_first(
-    graph: Graph, closed: list[bool], roots: Iterable[int]
-) -> list[tuple[int, int, int]]:
-    """(node, its parent's place, the edge between them) for every node that is reached."""
-    steps: list[tuple[int, int, int]] = []
-    neighbours, seen = graph.neighbours, [False] * graph.node_count
+def _depth_first(graph: Graph, closed: list[bool], roots: Iterable[int]) -> list[int]:
+    """Node, its parent's place and the edge between them, in one row for all that are reached."""
+    steps: list[int] = []
+    neighbours, seen, place = graph.neighbours, [False] * graph.node_count, 0
     for root in roots:
         if seen[root]:
             continue
-        seen[root], stack = True, [(root, len(steps), NO_EDGE)]
+        seen[root], stack = True, [(root, place, NO_EDGE)]
         while stack:
-            place, step = len(steps), stack.pop()
-            steps.append(step)
+            steps += (step := stack.pop())
             for node, edge in neighbours[step[0]]:
-                if closed[edge] and not seen[node]:
+                if not seen[node] and closed[edge]:
                     seen[node] = True
                     stack.append((node, place, edge))
+            place += 1
     return steps
