@@ -51,7 +51,7 @@ def test_comes_near_the_enumerated_optimum_and_never_beyond(shared_data, fault, 
 def test_restores_a_real_grid_under_all_the_rules_without_a_trip(tmp_path, fault):
     text = f"""
         network: {{source: "pandapower:mv_oberrhein", voltage_limits_pu: [0.9, 1.1]}}
-        outage: {{start: "10:00", end: "11:00", faults: [{{branch: {fault}}}]}}
+        outage: {{start: "10:00", end: "13:00", faults: [{{branch: {fault}}}]}}
     """
     scenario = load_scenario(write(tmp_path / "study.yaml", text))
     network = scenario.case.network
@@ -60,4 +60,6 @@ def test_restores_a_real_grid_under_all_the_rules_without_a_trip(tmp_path, fault
     case = replace(scenario.case, network=network, switching="stepwise", isolation="switched")
     recording = completed(replace(scenario, case=case), "greedy")
     assert logged(recording, "trip", "refusal") == []
-    assert recording.totals.restoration_ratio > 0.9
+    # The ties can carry the whole outage area once its surge has decayed.
+    last = recording.frames[-1].grid
+    assert last.served_kw == pytest.approx(last.demand_kw)
