@@ -23,6 +23,7 @@ from solvers.decomposition.routing import (
 )
 from solvers.network.grid import PlanningGrid
 from solvers.problem.fleet import Legs
+from solvers.problem.guesses import first_route
 
 _TOLERANCE = 0.005
 _LEAST_GAIN = _TOLERANCE / 2
@@ -43,6 +44,8 @@ def reroute(master: Master) -> Routing | None:
     driving = held.store[held.under_way(grid) & ~held.docked]
     turns_off = (legs.departs == 0) & np.isin(legs.store, driving) & ~legs.among(held)
     with suppress(SolverError):  # the route so far is one that can be driven
+        if not len(driving):
+            best = _with_idle_trucks_sent(master, best)
         if turns_off.any():
             best = _together_and_in_turns(master, best, legs[~turns_off])
         best = _together_and_in_turns(master, best, legs)
@@ -55,6 +58,13 @@ def _held(master: Master, route: Legs) -> Routing | None:
         return settle_route(master, route, _TOLERANCE)
     believed = raise_bound(master, route, math.inf, _TOLERANCE / 4, for_bound=True)
     return Routing(believed.bound_usd, believed, is_priced=False) if believed else None
+
+
+def _with_idle_trucks_sent(master: Master, best: Routing) -> Routing:
+    """Start from the fullest trucks at the docks that need them, which leaves the most margin."""
+    guess = first_route(master.problem)
+    other = None if guess.among(best.proposal.legs).all() else _held(master, guess)
+    return other if other and other.cost_usd < _cutoff_usd(best) else best
 
 
 def _together_and_in_turns(master: Master, best: Routing, legs: Legs) -> Routing:
