@@ -25,7 +25,7 @@ from solvers.problem.restoration import Problem
 Replan = Callable[[Sequence[Bools]], float]
 """Plans again from decisions for each interval, and returns the cost of the best plan so far."""
 
-_FEWEST_SWEEPS = 4
+_FEWEST_SWEEPS = 8
 """No proof takes less work than so many solves of the grid in every interval."""
 _PATIENCE, _LEAST_PROGRESS = 8, 0.1
 """Branching ends when so many splits in a row have closed less than this share of the gap."""
