@@ -141,7 +141,7 @@ def _only_followers(case: Case) -> Iterator[str]:
     dark = joined_to([x.bus for x in network.loads if x.p_kw]) - joined_to(forming)
     if stranded := [each.name for each in givers if each.bus in dark]:
         yield (
-            f"{listing(stranded)} can only follow a grid, and no switching joins their area to a "
-            "source that forms one, so it stays dark until a repair. If one of them can form, "
+            f"{listing(stranded)} can only follow a grid, and no switching joins that area to a "
+            "source that forms one, so it stays dark until a repair. If a unit there can form, "
             "give it grid_forming: true."
         )
