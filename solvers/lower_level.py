@@ -69,6 +69,8 @@ class Corrector:
         self._grid = PlanningGrid(sketch.case, sketch.for_sketch(situation))
         self._whole = sketch.whole_grid(self._grid, situation)
         self._pricer = Pricer(self._grid, np.ones(len(self._grid.profiles)), Effort())
+        self._hopped_s: dict[str, float] = {}
+        """When each truck was last sent from one link to another at the same junction."""
 
     def serves(self, case: Case, situation: Situation, stages: Sequence[Stage]) -> bool:
         known = self._situation
@@ -102,6 +104,8 @@ class Corrector:
             raise PlanOutdatedError("no truck route or dispatch fits the planned stages")
 
         route = proposal.legs
+        for store in route.store[route.hops_at_once]:
+            self._hopped_s[situation.stores[store].store.name] = situation.time_s
         arrival = route.arrives[route.moves & ~route.docked].min(initial=master.measured_intervals)
         end = route.departs[route.moves & (route.departs > 0)].min(initial=arrival)
         if situation.stores:
@@ -127,10 +131,16 @@ class Corrector:
         """The master program of a roll from the grid's present situation."""
         calls_s = self._calls_s(grid, stages)
         horizon = self._horizon(grid, calls_s, forecast, measured)
-        problem = Problem(grid, horizon, legs=Legs.possible(grid, horizon))
+        problem = Problem(grid, horizon, legs=self._legs(grid, horizon))
         readiness = self._settings.readiness * grid.case.costs.unserved_per_kwh
         next_call = horizon.edge_from(calls_s[1])
         return RollingMaster(problem, self._pricer, problem.planned(stages), next_call, readiness)
+
+    def _legs(self, grid: PlanningGrid, horizon: Horizon) -> Legs:
+        """All legs but a second hop at one instant, to which routes that tie would lead."""
+        legs, now = Legs.possible(grid, horizon), grid.situation
+        has_hopped = [self._hopped_s.get(x.store.name) == now.time_s for x in now.stores]
+        return legs[~(legs.hops_at_once & np.array(has_hopped, dtype=bool)[legs.store])]
 
     def _calls_s(self, grid: PlanningGrid, stages: Sequence[Stage]) -> Floats:
         """The times from now to the horizon's end at which the controller is sure to be called."""

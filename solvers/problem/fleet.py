@@ -68,6 +68,11 @@ class Legs:
         return np.asarray(self.origin != self.target)
 
     @property
+    def hops_at_once(self) -> Bools:
+        """Whether each is a first leg that changes from one link to another in no time."""
+        return np.asarray((self.departs == 0) & (self.origin != ON_ROAD) & self.moves & self.docked)
+
+    @property
     def has_choices(self) -> bool:
         """Whether any truck has two legs that depart together, which a whole route has not."""
         return len(set(zip(self.store, self.departs, strict=True))) < len(self)

@@ -122,7 +122,7 @@ def test_an_island_on_one_unit_serves_the_enumerated_optimum(shared_data, factor
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [10_012, 10_018, 10_058])
+@pytest.mark.parametrize("seed", [10_012, 10_018, 10_058, 10_119])
 def test_on_random_outages_with_equipment_bilevel_holds_its_own(seed):
     found = random_contest(seed)
     assert found.troubles == ()
