@@ -34,6 +34,8 @@ CONTROL_PROOF_WORK = 12_000.0
 """The work for branching. A controller needs no bound, only the better plans that it may find."""
 
 DEFAULT_GAP = 0.01
+_LEAST_NODE_WORK = 40.0
+"""A node whose prices are all known solves nothing, and there can be millions of those."""
 _WIDE_GAP = 0.03
 _SMALLEST_GAP = 1e-5
 _SIZED_BUSES = 60, 140
@@ -134,7 +136,9 @@ def _fallbacks(problem: Problem, effort: Effort) -> Iterator[Schedule]:
 def _branch(tree: BranchAndBound, effort: Effort, work: float) -> None:
     effort.allow(work)
     while not tree.finished and not effort.spent:
+        least_work = effort.work + _LEAST_NODE_WORK
         tree.step()
+        effort.work = max(effort.work, least_work)
 
 
 def first_schedules(problem: Problem, pricer: Pricer, open_ended: bool = False) -> list[Schedule]:

@@ -1,12 +1,15 @@
 import sys
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
+import relight
 from scenarios.errors import InputError
 from scenarios.loading import load_scenario
 from scenarios.model.network import Substation
 from solvers.backends.errors import SolverError
+from solvers.decomposition.branching import BranchAndBound
 from solvers.problem.settings import PlanSettings
 from tests.support.optimiser import (
     assert_proven,
@@ -85,3 +88,18 @@ def test_without_gurobipy_the_extra_is_named(monkeypatch):
 def test_the_solvers_print_nothing(capfd):
     plan_of(random_case(3, truck=True, sops=2))
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.slow
+def test_branching_ends_where_its_nodes_need_no_solve(cli, tmp_path, monkeypatch):
+    """Six stages can start in thousands of ways, and with block loads a sweep prices them all."""
+    nodes, step = count(1), BranchAndBound.step
+
+    def counted(tree):
+        assert next(nodes) < 1000
+        step(tree)
+
+    monkeypatch.setattr(BranchAndBound, "step", counted)
+    assert cli("new", "pandapower:cigre_mv_all_der", "--out", tmp_path / "study").status == 0
+    relight.plan(tmp_path / "study" / "scenario.yaml")
+    assert next(nodes) > 1
