@@ -5,6 +5,7 @@ from itertools import count
 import pytest
 
 import relight
+from relight.studies.new import new
 from scenarios.errors import InputError
 from scenarios.loading import load_scenario
 from scenarios.model.network import Substation
@@ -91,7 +92,7 @@ def test_the_solvers_print_nothing(capfd):
 
 
 @pytest.mark.slow
-def test_branching_ends_where_its_nodes_need_no_solve(cli, tmp_path, monkeypatch):
+def test_branching_ends_where_its_nodes_need_no_solve(tmp_path, monkeypatch):
     """Six stages can start in thousands of ways, and with block loads a sweep prices them all."""
     nodes, step = count(1), BranchAndBound.step
 
@@ -100,6 +101,5 @@ def test_branching_ends_where_its_nodes_need_no_solve(cli, tmp_path, monkeypatch
         step(tree)
 
     monkeypatch.setattr(BranchAndBound, "step", counted)
-    assert cli("new", "pandapower:cigre_mv_all_der", "--out", tmp_path / "study").status == 0
-    relight.plan(tmp_path / "study" / "scenario.yaml")
+    relight.plan(new("pandapower:cigre_mv_all_der", out=tmp_path))
     assert next(nodes) > 1
