@@ -27,9 +27,7 @@ def with_stored_energy_priced(problem: Problem) -> tuple[Problem, float]:
     usd_per_h = (
         _WORTH_OF_A_RESERVE * grid.case.costs.unserved_per_kwh * grid.base_kva * stores.can_charge
     )
-    wary = copy(problem)
-    wary.grid = copy(grid)
-    wary.grid.stores = replace(stores, fuel_usd_per_h=stores.fuel_usd_per_h + usd_per_h)
+    wary = problem.with_stores(replace(stores, fuel_usd_per_h=stores.fuel_usd_per_h + usd_per_h))
     return wary, float(usd_per_h @ stores.rating * problem.horizon.hours.sum())
 
 

@@ -15,9 +15,9 @@ from solvers.decomposition.benders import raise_bound
 from solvers.decomposition.master import Master
 from solvers.decomposition.pricing import NEGLIGIBLE_USD
 from solvers.decomposition.routing import (
-    NOTHING_LACKING,
     Routing,
     is_close,
+    is_only_losses,
     settle_powers,
     settle_route,
 )
@@ -36,9 +36,7 @@ def reroute(master: Master) -> Routing | None:
     """Routes for all trucks. Ending a trip early must beat the best route that completes it."""
     grid, legs = master.problem.grid, master.problem.legs
     best = _held(master, _carrying_on(grid, legs)) or _held(master, legs.staying_put())
-    if best is None or (
-        grid.is_practical and best.cost_usd < NOTHING_LACKING * grid.dearest_usd_per_h
-    ):
+    if best is None or is_only_losses(grid, best.cost_usd):
         return best
     held = best.proposal.legs
     driving = held.store[held.under_way(grid) & ~held.docked]

@@ -13,11 +13,12 @@ from solvers.decomposition.master import Master, Proposal
 from solvers.decomposition.pricing import NEGLIGIBLE_USD
 from solvers.formulation.trucks import add_routes
 from solvers.modelling.program import Program, SearchLimits
+from solvers.network.grid import PlanningGrid
 from solvers.problem.fleet import Legs
 
 ROUTE_TOLERANCE = 0.0025
-NOTHING_LACKING = 2e-3
-"""In hours of 1 pu unserved. A cost below it is all losses, which no trip is worth saving."""
+_NOTHING_LACKING = 2e-3
+"""In hours of 1 pu unserved."""
 _TURNS, _BRIEF_TURNS = 4, 3
 _ROUNDED_ROUTES, _ROUNDING_LOSS = 6, 0.03
 _PROOF_ROUNDS = 20
@@ -124,9 +125,7 @@ def _reroute(
         return relaxed
     # Where only losses are left, many routes tie, and the integer program is slow among them.
     grid = master.problem.grid
-    if briefly or (
-        grid.is_practical and relaxed.bound_usd < NOTHING_LACKING * grid.dearest_usd_per_h
-    ):
+    if briefly or is_only_losses(grid, relaxed.bound_usd):
         rounded = filter(None, map(master.propose, _most_taken_routes(relaxed, truck)))
         best = min(rounded, key=lambda each: each.bound_usd, default=None)
         allowed_usd = max(_ROUNDING_LOSS * relaxed.bound_usd, grid.case.costs.switch_operation)
@@ -168,6 +167,11 @@ def settle_powers(master: Master, whole: Proposal, tolerance: float) -> Routing:
 
 def _cheaper(best: Routing | None, other: Routing) -> Routing:
     return best if best and best.cost_usd <= other.cost_usd else other
+
+
+def is_only_losses(grid: PlanningGrid, cost_usd: float) -> bool:
+    """Whether a real grid's cost is so low that nothing lacks, and no trip is worth making."""
+    return grid.is_practical and cost_usd < _NOTHING_LACKING * grid.dearest_usd_per_h
 
 
 def is_close(lower_usd: float, upper_usd: float, tolerance: float) -> bool:

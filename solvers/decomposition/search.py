@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -125,10 +124,8 @@ def _fallbacks(problem: Problem, effort: Effort) -> Iterator[Schedule]:
     grid, stores = problem.grid, problem.grid.stores
     if grid.case.has_block_loads and not stores.is_ample.all():
         for share in _SHARES_OF_ENERGY:
-            sparing = copy(problem)
-            sparing.grid = copy(grid)
             energy = np.where(stores.is_ample, 1.0, share) * stores.initial
-            sparing.grid.stores = replace(stores, initial=energy)
+            sparing = problem.with_stores(replace(stores, initial=energy))
             yield from staged_schedules(sparing, effort, work=STAGE_WORK / 4)
     yield problem.idle_schedule()
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.model.profiles import Forecast
 from solvers.network.configurations import Family, spread
 from solvers.network.grid import PlanningGrid
+from solvers.network.per_unit import Stores
 from solvers.network.virtual_switches import with_load_switches
 from solvers.plan import Stage
 from solvers.problem.fleet import Legs
@@ -68,6 +70,13 @@ class Problem:
         self.pickups = Pickups.so_far(grid, horizon.edges_s)
         self.lag_s = first_lag_s(grid)
         """How long after its stage's start a block is taken to return, for its cold load."""
+
+    def with_stores(self, stores: Stores) -> "Problem":
+        """The same problem with other prices or energy for its stores."""
+        other = copy(self)
+        other.grid = copy(self.grid)
+        other.grid.stores = stores
+        return other
 
     def set_stages(self, count: int) -> None:
         """Allow so many stages, or one for each job that ends if those are more."""
